@@ -172,7 +172,7 @@ def test_columns_are_found_by_name(read):
 
 
 def test_text_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr("sketchsense.io._limits.memory", lambda: 400)
+    monkeypatch.setattr("sketchsense.io._text.physical_memory", lambda: 400)
     for content in (b"1,2\n" * 99, gzip.compress(b"1,2\n" * 99)):
         with pytest.raises(ValueError, match="quarter of the memory"):
             read(content)

@@ -6,7 +6,7 @@ import re
 import zlib
 from pathlib import Path
 
-from . import _limits
+from .._core.disk.budget import physical_memory
 from ._table import Reading
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -36,7 +36,7 @@ def read_text(path: Path, reading: Reading) -> bytes:
 
 def _unpacked(path: Path) -> bytes:
     # Parsing holds the text, its cells and their values at once.
-    limit = _limits.memory() // 4
+    limit = physical_memory() // 4
     too_long = f"the text is longer than {limit / 1e9:.3g} GB, a quarter of the memory; convert it to .npy"
     with path.open("rb") as file:
         if not file.peek(2).startswith(b"\x1f\x8b"):

@@ -1,0 +1,6 @@
+"""Arrays that stay in a file, and the memory budget within which they are read."""
+
+from .array import DiskArray, Source
+from .raw import RawFile, Spool
+
+__all__ = ["DiskArray", "RawFile", "Source", "Spool"]

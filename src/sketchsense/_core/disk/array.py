@@ -1,0 +1,180 @@
+"""The array that `load` returns for a file that is not read whole."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+
+from .. import progress
+from ..threads import spans
+from ..types import Array, DType
+from .budget import block_bytes, checked_budget, physical_memory
+from .mapped import Mapped
+
+
+class Source(Protocol):
+    """A vector or a matrix of numbers that gives any part of itself, as HDF5 and Zarr arrays do.
+
+    It may have ``chunks``, the shape of the pieces in which it is stored. Dask workers get it by pickling.
+    """
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> DType: ...
+
+    def __getitem__(self, key: tuple[slice, ...]) -> Array:
+        """Read a range along each axis. The slices have a start, a stop and no step."""
+
+
+class DiskArray:
+    """A vector or a matrix that stays in its file, and is read a block at a time.
+
+    `load` returns one, and the solvers take it in place of an array. ``A[rows]`` and ``A[rows, columns]``
+    read those entries, ``A[:, columns]`` is again a `DiskArray`, and ``numpy.asarray(A)`` reads everything.
+
+    Parameters
+    ----------
+    source : numpy.memmap, h5py.Dataset or zarr.Array
+        Solvers take these as they are, too. Wrap one to give it a budget.
+    memory : str or int, optional
+        The memory that a solver may take, as "2GB" or in bytes. By default half of the machine's.
+
+    Attributes
+    ----------
+    shape, ndim, size, dtype
+        As for an array.
+    memory : int
+        The budget in bytes.
+
+    Examples
+    --------
+    >>> path = getfixture("tmp_path") / "A.npy"
+    >>> np.save(path, np.arange(12.0).reshape(4, 3))
+    >>> A = ss.io.DiskArray(np.load(path, mmap_mode="r"), memory="64MB")
+    >>> A[:, 1:], A[2]
+    (DiskArray(4×2 float64, memory=64 MB), array([6., 7., 8.]))
+    """
+
+    __module__ = "sketchsense.io"
+
+    def __init__(self, source: Source, *, memory: str | int | None = None) -> None:
+        self.memory = checked_budget(memory)
+        self.shape = tuple(map(int, source.shape))
+        self.dtype: DType = np.dtype(source.dtype).newbyteorder("=")
+        if self.dtype.kind not in "biufc":
+            raise TypeError(f"the array must hold numbers, but its type is {self.dtype!s:.60}")
+        if self.ndim not in (1, 2):
+            raise ValueError(f"an array on disk must be a vector or a matrix, got shape {self.shape}")
+        large = self.size * self.dtype.itemsize > self.memory // 2
+        self._source: Source = Mapped(source) if is_mapped(source) and large else source
+        #: The columns of the source that this is a view of: one for a vector, or None for all.
+        self._columns: Array | None = None
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __repr__(self) -> str:
+        return f"DiskArray({'×'.join(map(str, self.shape))} {self.dtype}, memory={self.memory / 1e6:,.6g} MB)"
+
+    def _step(self, axis: int) -> int:
+        """Return how many rows, or columns, make a block: whole stored chunks, if they fit."""
+        across = (*self._source.shape, 1)[1 - axis]
+        step = max(block_bytes(self.memory) // (max(self.dtype.itemsize, 8) * max(across, 1)), 1)
+        chunks = getattr(self._source, "chunks", None)
+        stored = int(chunks[axis]) if chunks and axis < len(chunks) else 1
+        fits = stored * across * self.dtype.itemsize <= self.memory // 8
+        return step // stored * stored or (stored if fits else step)
+
+    def _read(self, rows: slice, columns: slice = slice(None)) -> Array:
+        """Read a range of rows and one of columns as a matrix; a vector is one column."""
+        source, chosen = self._source, None if self._columns is None else self._columns[columns]
+        if len(source.shape) == 1:
+            block = np.asarray(source[(rows,)])[:, None]
+        elif chosen is None:
+            block = np.asarray(source[rows, slice(*columns.indices(source.shape[1])[:2])])
+        else:
+            first, last = int(chosen.min(initial=source.shape[1])), int(chosen.max(initial=0)) + 1
+            if columns == slice(None):  # whole rows come in one read, so the view is cut from those
+                block = np.asarray(source[rows, slice(0, source.shape[1])])[:, first:last]
+            else:
+                block = np.asarray(source[rows, slice(first, last)])
+            block = block if np.array_equal(chosen, np.arange(first, last)) else block.take(chosen - first, axis=1)
+        return block.astype(self.dtype, copy=False)
+
+    def _blocks(self) -> Iterator[tuple[slice, Array]]:
+        """Yield all the rows, a block at a time, in this array's number of dimensions."""
+        for rows in spans(0, len(self), self._step(0)):
+            progress.report(f"reading, {rows.start / len(self):.0%}")
+            yield rows, self._read(rows).reshape(-1, *self.shape[1:])
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise ValueError("an array on disk cannot be had in memory without a copy")
+        if self.size * self.dtype.itemsize > physical_memory():
+            raise ValueError(f"this needs all of a {self!r} in memory, and there is not enough")
+        out = np.empty(self.shape, dtype or self.dtype)
+        for rows, block in self._blocks():
+            out[rows] = block
+        return out
+
+    def __getitem__(self, key: Any) -> Any:
+        rows, *others = key if isinstance(key, tuple) else (key,)
+        if len(others) >= self.ndim or any(part is None or part is Ellipsis for part in (rows, *others)):
+            raise IndexError(f"a DiskArray takes an index for each of its {self.ndim} axes or the first, got {key!r}")
+        if others and isinstance(rows, slice) and rows == slice(None):
+            return self._view(np.arange(self.shape[1])[others[0]])
+        if isinstance(rows, slice) and (span := range(len(self))[rows]).step == 1:
+            block = self._read(slice(span.start, max(span.stop, span.start)))
+            return block.reshape(len(block), *self.shape[1:])[(slice(None), *others)]
+        chosen = self._positions(rows)
+        return self._gather(chosen.ravel())[(np.arange(chosen.size).reshape(chosen.shape)[()], *others)]
+
+    def _positions(self, rows: Any) -> Array:
+        if isinstance(rows, slice):
+            return np.arange(*rows.indices(len(self)))
+        chosen = np.asarray(rows)
+        if chosen.dtype == bool and chosen.shape == (len(self),):
+            return np.flatnonzero(chosen)
+        if chosen.size and (
+            chosen.dtype.kind not in "iu" or not -len(self) <= chosen.min() <= chosen.max() < len(self)
+        ):
+            raise IndexError(f"rows must be a slice, a mask or integers below {len(self):,}, got {rows!r:.60}")
+        return np.asarray(chosen.astype(np.int64) % max(len(self), 1))
+
+    def _gather(self, chosen: Array) -> Array:
+        out, order = np.empty((len(chosen), *self.shape[1:]), self.dtype), np.argsort(chosen, kind="stable")
+        for group in np.split(order, np.flatnonzero(np.diff(chosen[order] // self._step(0))) + 1):
+            if len(group):
+                first, last = int(chosen[group[0]]), int(chosen[group[-1]])
+                out[group] = self[first : last + 1][chosen[group] - first]
+        return out
+
+    def _view(self, columns: Array) -> "DiskArray":
+        view = object.__new__(DiskArray)
+        vars(view).update(vars(self), shape=(len(self), *np.shape(columns)))
+        view._columns = np.atleast_1d(columns if self._columns is None else self._columns[columns])
+        return view
+
+
+def is_mapped(array: Any) -> bool:
+    """Tell whether it is a memmap that has a file; a copy of one keeps the class without."""
+    return isinstance(array, np.memmap) and getattr(array, "_mmap", None) is not None
+
+
+def on_disk(array: Any) -> DiskArray | None:
+    """Return a `DiskArray` for one, or for a memmap, an HDF5 or a Zarr vector or matrix, and otherwise None."""
+    if isinstance(array, DiskArray):
+        return array
+    stored = is_mapped(array) or (type(array).__module__.split(".")[0] in ("h5py", "zarr") and hasattr(array, "dtype"))
+    return DiskArray(array) if stored and len(array.shape or ()) in (1, 2) and array.dtype.kind in "biufc" else None

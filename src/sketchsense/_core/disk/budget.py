@@ -1,0 +1,44 @@
+"""How much memory there is, and how much a job may take."""
+
+import numbers
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+_UNITS = "BKMGT"
+_SMALLEST = 10**4
+#: Larger blocks are read no faster, and fall out of the processor's last cache.
+_LARGEST_BLOCK = 2**25
+
+
+def physical_memory() -> int:
+    """Return the bytes of memory that this process can have, or a generous guess where the system does not say."""
+    try:
+        size = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, OSError, ValueError):
+        return 2**38
+    try:  # a container's share
+        return min(size, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return size
+
+
+def checked_budget(memory: Any) -> int:
+    """Return a budget such as "2GB", "512 MiB" or a number in bytes. None is half of the memory."""
+    if memory is None:
+        return physical_memory() // 2
+    if isinstance(memory, bool) or not isinstance(memory, str | numbers.Real):
+        raise TypeError(f"memory must be a size such as '2GB', or a number of bytes, got {memory!r}")
+    match = re.fullmatch(r"\s*(\d+\.?\d*(?:E\+?\d\d?)?)\s*(?:([KMGT])(I?))?B?\s*", str(memory).upper())
+    if match is None:
+        raise ValueError(f"memory must be a size such as '2GB' or '512MiB', or a number of bytes, got {memory!r}")
+    size = int(float(match[1]) * (1024 if match[3] else 1000) ** _UNITS.index(match[2] or "B"))
+    if size < _SMALLEST:
+        raise ValueError(f"memory must be at least 10kB, got {memory!r}; give a unit, as in '2GB'")
+    return size
+
+
+def block_bytes(budget: int) -> int:
+    """Return the size of a block. One is in use, one is being fetched, and both have temporary copies."""
+    return min(budget // 16, _LARGEST_BLOCK)

@@ -1,0 +1,83 @@
+"""Numbers that lie in a file as they would in memory."""
+
+import math
+import os
+import tempfile
+import weakref
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ..types import Array, DType
+
+
+@dataclass(eq=False)
+class RawFile:
+    """A vector or a matrix at `offset` in a file.
+
+    It is read rather than mapped: mapped pages count as the process's memory, and a mapped file that
+    shrinks ends the process.
+    """
+
+    path: Path
+    shape: tuple[int, ...]
+    dtype: DType
+    offset: int = 0
+    fortran: bool = False
+    #: What keeps a temporary file in existence. A copy in another process does not.
+    owner: Any = field(default=None, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"owner": None}
+
+    def __getitem__(self, key: tuple[slice, ...]) -> Array:
+        shape = (*self.shape, 1)[:2]
+        ranges = [range(size)[part] for size, part in zip(shape, (*key, slice(None)), strict=False)]
+        (lines, within), length = (ranges[::-1], shape[0]) if self.fortran else (ranges, shape[1])
+        out = np.empty((len(lines), len(within)), self.dtype)
+        with self.path.open("rb", buffering=0) as file:
+            for line, piece in zip(lines, out.reshape(1, -1) if len(within) == length else out, strict=False):
+                self._fill(file, line * length + within.start, piece)
+        block = out.T if self.fortran else out
+        return block if len(self.shape) == 2 else block[:, 0]
+
+    def _fill(self, file: Any, entry: int, piece: Array) -> None:
+        file.seek(self.offset + entry * self.dtype.itemsize)
+        empty = piece.view(np.uint8).data
+        while len(empty):
+            count = file.readinto(empty)
+            if not count:
+                needed, held = self.offset + math.prod(self.shape) * self.dtype.itemsize, self.path.stat().st_size
+                raise ValueError(f"{str(self.path)!r}: the file is truncated, to {held:,} of its {needed:,} bytes")
+            empty = empty[count:]
+
+
+def _remove(file: IO[bytes], process: int) -> None:
+    if os.getpid() == process:  # a forked child leaves its parent's file alone
+        file.close()
+
+
+class Spool:
+    """A temporary file that takes rows block by block. It is deleted with the last thing that reads it."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.NamedTemporaryFile(prefix="sketchsense-", buffering=0)  # noqa: SIM115
+        self._rows = 0
+        weakref.finalize(self, _remove, self._file, os.getpid())
+
+    def append(self, block: Array) -> None:
+        """Add rows, with the width and the type of all the others."""
+        self._rows, self._row_shape, self._dtype = self._rows + len(block), block.shape[1:], block.dtype
+        waiting = np.ascontiguousarray(block).reshape(-1).view(np.uint8).data
+        try:
+            while len(waiting):
+                waiting = waiting[self._file.write(waiting) :]
+        except OSError as error:
+            message = f"{error.strerror}; set TMPDIR to a folder with room for a working copy"
+            raise OSError(error.errno, message, tempfile.gettempdir()) from None
+
+    def finished(self) -> RawFile:
+        """Return the rows, of which at least one block was appended."""
+        return RawFile(Path(self._file.name), (self._rows, *self._row_shape), self._dtype, owner=self)
