@@ -171,11 +171,12 @@ def test_columns_are_found_by_name(read):
             table.index(name)
 
 
-def test_text_past_the_limit_is_refused(read, monkeypatch):
+def test_text_past_the_limit_is_parsed_in_pieces_or_refused(read, monkeypatch):
     monkeypatch.setattr("sketchsense.io._text.physical_memory", lambda: 400)
     for content in (b"1,2\n" * 99, gzip.compress(b"1,2\n" * 99)):
         with pytest.raises(ValueError, match="quarter of the memory"):
-            read(content)
+            read(content, lazy=False)
+        assert read(content)[0].values.tolist() == [[1, 2]] * 99
 
 
 @given(

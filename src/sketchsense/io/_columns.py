@@ -1,150 +1,173 @@
-"""From columns of text to numbers: which columns are data, and what is wrong with them."""
+"""From columns of text to numbers: which columns are data, and what is wrong with them.
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+A table may come in pieces. Each is converted at once, and judged only at the end, from the tallies of all.
+"""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow.compute as pc
 
 from .._core.types import Array
-from ._numbers import PADDING, Spelt, plain
-from ._table import Reading, Table, counted, listed, quoted, unnamed
+from ._numbers import PADDING, Spelt, is_number, plain
+from ._table import MISSING_REMEDY, Reading, counted, note_left_out, unnamed
+from ._tally import Cell, Cells, Tally, decimal_mark, leading_mark
+
+
+class MisjudgedError(Exception):
+    """Later rows changed the meaning of a point or a comma in earlier ones, so the text must be read again."""
+
+    def __init__(self, decimal: str | None = None, columns: frozenset[int] = frozenset()) -> None:
+        #: The right mark and the columns that it applies to, unless the cells have yet to vote.
+        self.decimal, self.columns = decimal, columns
 
 
 @dataclass
-class Cells:
-    """A table below its header, whatever format it came from."""
+class _Rows:
+    """Which rows are blank. Within a single column, a blank line is a missing cell."""
 
-    #: PyArrow arrays of strings.
-    columns: list[Any]
+    #: The first cell of data in the first row that is not blank.
+    first: Cell | None = None
+    #: The blank rows between others, those after the last so far, and the line of the first of either.
+    inner: int = 0
+    trailing: int = 0
+    line: int | None = None
+
+    def add(self, cells: Cells, filled: Array) -> None:
+        rows = np.flatnonzero(filled)
+        start = 0 if self.first else int(rows[0]) if len(rows) else len(filled)
+        if self.first is None and len(rows):
+            self.first = cells.at(start, int(cells.labelled))
+        blank = start + np.flatnonzero(~filled[start:])
+        if self.line is None and len(blank):
+            self.line = cells.line_of(int(blank[0]))
+        self.trailing += len(blank)
+        if len(rows):
+            after = len(filled) - 1 - int(rows[-1])
+            self.inner, self.trailing = self.inner + self.trailing - after, after
+
+
+@dataclass
+class Columns:
+    """The columns of a table that is being read."""
+
     names: list[str]
-    #: Whether the first column labels the rows.
     labelled: bool
-    #: The line of the file on which a row begins.
-    line_of: Callable[[int], int]
+    reading: Reading
+    #: What an earlier attempt at this table found out.
+    lesson: MisjudgedError | None = None
+    #: How many rows `convert` has returned.
+    length: int = field(default=0, init=False)
 
-    def describe(self, row: int, column: int) -> str:
-        """Say where a cell is."""
-        name = self.names[column]
-        label = name if name == unnamed(column) else f"column {column + 1} ({quoted(name)})"
-        return f"line {self.line_of(row)}, {label}"
+    def __post_init__(self) -> None:
+        self._tallies = {j: Tally() for j in range(self.labelled, len(self.names))}
+        self._rows = _Rows()
 
-    def text(self, row: int, column: int) -> str:
-        """Quote a cell."""
-        return quoted(self.columns[column][row].as_py().strip(PADDING))
+    def _numeric(self) -> dict[int, Tally]:
+        return {j: tally for j, tally in self._tallies.items() if tally.is_numeric}
+
+    def _voters(self) -> dict[int, Tally]:
+        """Return the columns that the decimal mark applies to: "1.234" is not plain once a comma may be that."""
+        numeric = self._numeric()
+        everyone = self.reading.decimal == "," or any(tally.has_commas for tally in numeric.values())
+        return {j: tally for j, tally in numeric.items() if everyone or not tally.is_plain}
+
+    def convert(self, cells: Cells) -> dict[int, Array]:
+        """Return the numbers in each column of a piece but the labels, with NaN for the other cells."""
+        values = {j: column for j in self._tallies if (column := plain(cells.columns[j])) is not None}
+        filled = np.ones(len(cells.columns[0]), bool) if values else _filled(cells)
+        self._rows.add(cells, filled)
+        spelt = {j: Spelt(cells.columns[j]) for j in self._tallies if j not in values}
+        for j in spelt:
+            self._tallies[j].is_plain = False
+            self._tallies[j].add(cells, j, spelt[j])
+
+        voters = self._voters()
+        doubtful = self.lesson or self.reading.decimal == "," or any(t.has_commas for t in voters.values())
+        for j, numbers in values.items():
+            if doubtful:
+                spelt[j] = Spelt(cells.columns[j])
+                self._tallies[j].add(cells, j, spelt[j])
+            else:
+                self._tallies[j].add_plain(cells.columns[j], numbers)
+        voters = self._voters()
+        mark = self.reading.decimal or leading_mark(voters.values())
+        marked = voters.keys() | {j for j, tally in self._tallies.items() if not tally.is_plain}
+        if self.lesson and self.lesson.decimal:
+            mark, marked = self.lesson.decimal, set(self.lesson.columns)
+        for j, tally in self._tallies.items():
+            if j in spelt and (j in marked or j not in values):
+                values[j] = spelt.pop(j).values(mark)
+                tally.read_with(mark, cells.columns[j])
+            else:
+                tally.read_with(".", cells.columns[j])
+
+        counts = filled | (len(self.names) == 1)
+        for j, tally in self._tallies.items():
+            tally.add_values(cells, j, values[j], counts)
+        self.length += int(counts.sum())
+        return {j: values[j] if counts.all() else values[j][counts] for j in self._tallies}
+
+    def judge(self) -> tuple[int, list[int], list[str]]:
+        """Raise the first error. Or return the number of rows, the columns of data, and the names of the others."""
+        rows, numeric, voters = self._rows, self._numeric(), self._voters()
+        if rows.first is None:
+            raise ValueError("there is a header but no rows of data")
+        surplus = rows.trailing if len(self.names) == 1 else 0
+        if rows.inner and len(self.names) > 1:
+            self.reading.notes.append(f"skipped {counted(rows.inner, 'blank row')}, the first on line {rows.line}")
+        if not numeric:
+            found = f"{rows.first.place} holds {rows.first.quoted}"
+            raise ValueError(f"no column holds numbers; {found}, and cells must be separated by , ; | or tabs")
+
+        contested = not self.reading.decimal and any(t.has_commas or t.votes[","] for t in voters.values())
+        if contested and any(tally.abstained for tally in voters.values()):
+            raise MisjudgedError
+        decimal = self.reading.decimal or decimal_mark(voters.values(), self.reading)
+        _check_cells(list(voters.values()), decimal, rows.first.row)
+        if any(tally.marks_used - {decimal if j in voters else "."} for j, tally in numeric.items()):
+            raise MisjudgedError(decimal, frozenset(voters))
+        self._check_finite(list(numeric.values()), surplus)
+        return self.length - surplus, list(numeric), self._left_out()
+
+    def _check_finite(self, tallies: list[Tally], surplus: int) -> None:
+        if infinite := [tally.infinite for tally in tallies if tally.infinite]:
+            raise ValueError(f"{min(infinite).place}: {min(infinite).quoted} is not a finite number")
+        if self.reading.missing == "error" and (count := sum(tally.missing for tally in tallies) - surplus):
+            first = min(tally.first_missing for tally in tallies if tally.first_missing)
+            raise ValueError(f"{counted(count, 'missing cell')}, the first on {first.place}; {MISSING_REMEDY}")
+
+    def _left_out(self) -> list[str]:
+        """Note the columns that are not data, and return their names."""
+        names, other = self.names, {j: tally for j, tally in self._tallies.items() if not tally.is_numeric}
+        if self.labelled:
+            self.reading.notes.append("left out the first column, which has no name and is taken to label the rows")
+        text = [names[j] for j, tally in other.items() if tally.present]
+        # A separator at the end of each line leaves a column with neither name nor cells, and no loss.
+        last = len(names) - 1
+        empty = [names[j] for j, tally in other.items() if not tally.present and (j, names[j]) != (last, unnamed(j))]
+        noted = note_left_out({"text or date column": text, "empty column": empty}, self.reading)
+        return names[: self.labelled] + noted
 
 
-def to_table(cells: Cells, reading: Reading) -> Table:
-    """Return the numeric columns. Missing cells are NaN, unless they are an error."""
-    data = range(cells.labelled, len(cells.columns))
-    values = {j: column for j in data if (column := plain(cells.columns[j])) is not None}
-    spelt = {j: Spelt(cells.columns[j]) for j in data if j not in values}
-    rows = _filled_rows(cells, reading) if not values else np.arange(len(cells.columns[0]))
-    other = {j: column for j, column in spelt.items() if not column.is_numeric}
-    spelt = {j: column for j, column in spelt.items() if j not in other}
-    if not values and not spelt:
-        found = f"; {cells.describe(rows[0], data[0])} holds {cells.text(rows[0], data[0])}"
-        raise ValueError(f"no column holds numbers{found}, and cells must be separated by , ; | or tabs")
-
-    if reading.decimal == "," or any(column.matching(".*,.*").any() for column in spelt.values()):
-        # "1.234" is no longer plain once a comma may be the decimal mark.
-        spelt, values = dict(sorted((spelt | {j: Spelt(cells.columns[j]) for j in values}).items())), {}
-    decimal = reading.decimal or decimal_mark(cells, spelt, reading)
-    _check_cells(cells, spelt, decimal, int(rows[0]))
-    values |= {j: column.values(decimal) for j, column in spelt.items()}
-
-    kept = sorted(values)
-    matrix = np.stack([values.pop(j) for j in kept]).T
-    matrix = matrix if len(rows) == len(matrix) else matrix[rows]
-    _check_finite(cells, matrix, rows, kept, reading)
-    left_out = _left_out(cells, other, reading)
-    return Table(matrix, tuple(cells.names[j] for j in kept), tuple(left_out))
-
-
-def _filled_rows(cells: Cells, reading: Reading) -> Array:
-    """Return the rows that are not blank. Within a single column, a blank line is a missing cell."""
+def _filled(cells: Cells) -> Array:
     filled = np.zeros(len(cells.columns[0]), bool)
     for column in cells.columns:
         filled |= np.asarray(plain(pc.binary_length(pc.utf8_trim(column, PADDING)))) > 0
-    rows = np.flatnonzero(filled)
-    if not len(rows):
-        raise ValueError("there is a header but no rows of data")
-    if len(cells.columns) == 1:
-        return np.arange(rows[-1] + 1)
-    if len(blank := rows[0] + np.flatnonzero(~filled[rows[0] : rows[-1]])):
-        line = cells.line_of(int(blank[0]))
-        reading.notes.append(f"skipped {counted(len(blank), 'blank row')}, the first on line {line}")
-    return rows
+    return filled
 
 
-def decimal_mark(cells: Cells, spelt: dict[int, Spelt], reading: Reading) -> str:
-    """Let the cells that are numbers with only one of the marks vote."""
-    points = sum(int((column.numbers["."] & ~column.numbers[","]).sum()) for column in spelt.values())
-    commas = sum(int((column.numbers[","] & ~column.numbers["."]).sum()) for column in spelt.values())
-    mark, thousands = (",", ".") if commas > points else (".", ",")
-    for j, column in spelt.items():
-        grouped = column.numbers[mark] & column.matching(f".*[{thousands}].*")
-        if grouped.any():
-            row = int(grouped.argmax())
-            where = f"{cells.text(row, j)} on {cells.describe(row, j)}"
-            if not points and not commas:
-                raise ValueError(
-                    f"{where} may have a decimal comma or a thousands separator; say which mark is the "
-                    "decimal one with decimal=',' or decimal='.'"
-                )
-            reading.notes.append(f"read {thousands!r} as a thousands separator, as in {where}")
-            break
-    return mark
-
-
-def _check_cells(cells: Cells, spelt: dict[int, Spelt], decimal: str, first_row: int) -> None:
-    bad = {j: np.flatnonzero(~column.numbers[decimal] & ~column.missing) for j, column in spelt.items()}
-    firsts = [(int(rows[0]), j) for j, rows in bad.items() if len(rows)]
+def _check_cells(tallies: list[Tally], decimal: str, first_row: int) -> None:
+    firsts = [tally.first_bad[decimal] for tally in tallies if decimal in tally.first_bad]
     if not firsts:
         return
-    row, j = min(firsts)
-    count = sum(map(len, bad.values()))
-    words = sum(any(map(str.isalpha, cells.text(i, k))) for i, k in firsts if i == row)
-    if spelt[j].numbers["," if decimal == "." else "."][row]:
+    first, count = min(firsts), sum(tally.bad[decimal] for tally in tallies)
+    words = sum(any(map(str.isalpha, cell.quoted)) for cell in firsts if cell.row == first.row)
+    if is_number(first.text):
         hint = f"the decimal mark is taken to be {decimal!r}; use one mark throughout, or name it with decimal="
-    elif row <= first_row + 5 and words > 1:
+    elif first.row <= first_row + 5 and words > 1:
         hint = "a table has one row of names, so remove any title, row of units or second header"
     else:
         hint = "write it as a plain number, or leave it empty"
     others = f" (one of {count:,} such cells)" * (count > 1)
-    raise ValueError(f"{cells.describe(row, j)}: {cells.text(row, j)} is not a number{others}; {hint}")
-
-
-def _check_finite(cells: Cells, matrix: Array, rows: Array, kept: list[int], reading: Reading) -> None:
-    def first(found: Array) -> tuple[int, int]:
-        i = int(found.any(axis=1).argmax())
-        return int(rows[i]), kept[int(found[i].argmax())]
-
-    if (infinite := np.isinf(matrix)).any():
-        at = first(infinite)
-        raise ValueError(f"{cells.describe(*at)}: {cells.text(*at)} is not a finite number")
-    if reading.missing == "error" and (missing := np.isnan(matrix)).any():
-        raise ValueError(
-            f"{counted(int(missing.sum()), 'missing cell')}, the first on {cells.describe(*first(missing))}; "
-            "use missing='drop' to leave out those rows, or missing='mean' to fill in the column's mean"
-        )
-
-
-def _left_out(cells: Cells, other: dict[int, Spelt], reading: Reading) -> list[str]:
-    """Note the columns that are not data, and return their names."""
-    labels = cells.names[: cells.labelled]
-    if labels:
-        reading.notes.append("left out the first column, which has no name and is taken to label the rows")
-    text = [cells.names[j] for j, column in other.items() if column.present]
-    # A separator at the end of each line leaves a column with neither name nor cells, and no loss.
-    last = len(cells.names) - 1
-    empty = [
-        cells.names[j]
-        for j, column in other.items()
-        if not column.present and not (j == last and cells.names[j] == unnamed(j))
-    ]
-    for names, kind in ((text, "text or date column"), (empty, "empty column")):
-        if names:
-            reading.notes.append(f"left out the {kind}{'s' * (len(names) > 1)} {listed(names)}")
-    return labels + text + empty
+    raise ValueError(f"{first.place}: {first.quoted} is not a number{others}; {hint}")

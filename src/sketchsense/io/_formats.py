@@ -16,6 +16,10 @@ _MODULES = {
     ".tsv": "_csv",
     ".txt": "_csv",
 }
+#: These are read and not written, and never gzipped.
+_READ_ONLY = {".h5": "_hdf5", ".hdf5": "_hdf5", ".zarr": "_zarr", ".parquet": "_parquet", ".pq": "_parquet"}
+#: These cannot stay on disk.
+WHOLE = (".npz", ".mat", ".mtx")
 BINARY = (".npy", ".npz", ".mat")
 
 
@@ -33,17 +37,17 @@ def ending_of(path: Path) -> tuple[str, bool]:
     return (path.with_suffix("") if zipped else path).suffix.lower(), zipped
 
 
-def suffix_of(path: Path) -> tuple[str, bool]:
-    """Return `ending_of` a name, if it names a format."""
+def suffix_of(path: Path, *, to_read: bool = False) -> tuple[str, bool]:
+    """Return `ending_of` a name, if it names a format that can be written, or read."""
     suffix, zipped = ending_of(path)
-    if suffix not in _MODULES or (zipped and suffix in BINARY):
-        text = [ending for ending in _MODULES if ending not in BINARY]
+    binary, text = [*BINARY, *(_READ_ONLY if to_read else ())], [ending for ending in _MODULES if ending not in BINARY]
+    if suffix not in text and (zipped or suffix not in binary):
         raise ValueError(
-            f"the name must end in {', '.join(BINARY)} or, with or without .gz after it, {', '.join(text)}"
+            f"the name must end in {', '.join(binary)} or, with or without .gz after it, {', '.join(text)}"
         )
     return suffix, zipped
 
 
 def module(suffix: str) -> Format:
     """Return the module for an ending."""
-    return cast(Format, importlib.import_module(f".{_MODULES[suffix]}", __package__))
+    return cast(Format, importlib.import_module(f".{(_MODULES | _READ_ONLY)[suffix]}", __package__))

@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from .._core.types import Array
-from ._columns import Cells, decimal_mark
 from ._numbers import PADDING, Spelt, plain
 from ._table import Reading, counted, quoted
+from ._tally import Cells, Tally, decimal_mark
 
 _SAMPLE_LINES = 50
 # A cell between spaces: no separator is in it, unless that is a decimal comma.
@@ -86,8 +86,9 @@ class Grid:
 
         values = None if reading.decimal == "," else plain(cells)
         if values is None:
-            spelt = Spelt(cells)
-            self.decimal = reading.decimal or decimal_mark(_Placed([cells], [], False, int, place), {0: spelt}, reading)
+            spelt, tally = Spelt(cells), Tally()
+            tally.add(_Placed([cells], [], False, int, 0, place), 0, spelt)
+            self.decimal = reading.decimal or decimal_mark([tally], reading)
             values = spelt.values(self.decimal)
         if len(bad := np.flatnonzero(~np.isfinite(values))):
             cell, others = cells[int(bad[0])].as_py(), f" (one of {len(bad):,} such cells)" * (len(bad) > 1)

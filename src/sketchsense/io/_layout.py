@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -14,6 +15,8 @@ from ._table import Reading, counted, listed, unnamed
 
 # The layout is judged from this many rows, or from fewer if they have this many cells.
 _SAMPLE_ROWS, _SAMPLE_CELLS = 50, 20_000
+_SEPARATORS = "\t;,|"
+_DECLARED = re.compile(rb'"?sep=([,;\t|])"?\n')  # Excel's own first line
 
 
 @dataclass
@@ -24,6 +27,16 @@ class Record:
     #: The offset of the byte after it.
     end: int
     cells: list[str]
+
+
+@dataclass
+class Piece:
+    """Whole lines of a file's text."""
+
+    text: bytes
+    #: The line of the file that it begins with, and whether it ends the file.
+    line: int
+    last: bool
 
 
 @dataclass
@@ -38,12 +51,12 @@ class Layout:
     start: int
 
 
-def records(text: bytes, separator: str, start: int = 0, *, strict: bool = False) -> Iterator[Record]:
+def records(text: bytes, separator: str, start: int = 0, *, line: int = 1, strict: bool = False) -> Iterator[Record]:
     """Yield the rows from an offset on. Slow, so only for the sample and to find the line of an error."""
     stream = io.BytesIO(text)
     stream.seek(start)
     reader = csv.reader(map(bytes.decode, stream), delimiter=separator, strict=strict)
-    line = first = text.count(b"\n", 0, start) + 1
+    line = first = text.count(b"\n", 0, start) + line
     try:
         for cells in reader:
             yield Record(line, stream.tell(), cells)
@@ -61,9 +74,24 @@ def _sample(text: bytes, separator: str, start: int) -> list[Record]:
         if any(record.cells):
             rows.append(record)
             cells += len(record.cells)
-        if len(rows) >= _SAMPLE_ROWS or (cells > _SAMPLE_CELLS and len(rows) >= 5):
+        if _is_enough(len(rows), cells):
             break
     return rows
+
+
+def _is_enough(rows: int, cells: int) -> bool:
+    return rows >= _SAMPLE_ROWS or (cells > _SAMPLE_CELLS and rows >= 5)
+
+
+def holds_sample(text: bytes) -> bool:
+    """Say whether the start of a file has all the rows that its layout is judged from."""
+    declared = _DECLARED.match(text)
+    for separator in _SEPARATORS:
+        with suppress(ValueError):
+            rows = _sample(text, separator, declared.end() if declared else 0)
+            if not _is_enough(len(rows), sum(len(row.cells) for row in rows)) or rows[-1].end == len(text):
+                return False
+    return True
 
 
 def _width(rows: list[Record]) -> int:
@@ -73,7 +101,7 @@ def _width(rows: list[Record]) -> int:
 def _separator(text: bytes, decimal: str | None) -> str:
     """Choose the separator that leaves the most characters inside numbers, as ";" does in "1,5;2,5"."""
     scores = {}
-    for separator in "\t;,|":
+    for separator in _SEPARATORS:
         try:
             rows = _sample(text, separator, 0)
         except ValueError:
@@ -84,9 +112,10 @@ def _separator(text: bytes, decimal: str | None) -> str:
     return max(scores, key=scores.__getitem__, default=",")
 
 
-def find_layout(text: bytes, reading: Reading) -> Layout:
+def find_layout(head: Piece, reading: Reading) -> Layout:
     """Work out what the options leave open."""
-    declared = re.match(rb'"?sep=([,;\t|])"?\n', text)  # Excel's own first line
+    text = head.text
+    declared = _DECLARED.match(text)
     start = declared.end() if declared else 0
     separator = reading.separator or (declared[1].decode() if declared else _separator(text, reading.decimal))
     rows = _sample(text, separator, start)
@@ -103,7 +132,7 @@ def find_layout(text: bytes, reading: Reading) -> Layout:
         elif len(first) == width - 1 and _are_row_names(text[rows[0].end :], body, first, header):
             first, header, short = ["", *first], True, True
     if len(first) != width:
-        reject_ragged(text, separator, start, width)
+        reject_ragged(head, separator, start, width)
     if header is None:
         header = _quoted_as_names(text, start, rows) or has_header(first, body, reading)
     if header and first[0] and body:
@@ -148,21 +177,21 @@ def _are_row_names(rest: bytes, body: list[list[str]], first: list[str], header:
     return bool(header) or (any(map(is_text, first)) and (quoted or is_index(labels)))
 
 
-def reject_ragged(text: bytes, separator: str, start: int, width: int) -> NoReturn:
+def reject_ragged(piece: Piece, separator: str, start: int, width: int) -> NoReturn:
     """Raise the error for the first row that does not have `width` cells."""
-    filled = (record for record in records(text, separator, start) if record.cells)
+    filled = (record for record in records(piece.text, separator, start, line=piece.line) if record.cells)
     for index, record in enumerate(filled):
         if len(record.cells) == width:
             continue
-        if record.end == len(text) and len(record.cells) < width:
+        if piece.last and record.end == len(piece.text) and len(record.cells) < width:
             hint = "the file may be truncated"
         elif separator == "," and width <= 2 and len(record.cells) <= 2:
             hint = "remove any title or, if this is one column with decimal commas, use decimal=','"
-        elif index == 0 and start == 0:
+        elif index == 0 and start == 0 and piece.line == 1:
             hint = "remove any title or comment above the table"
         else:
             hint = "correct it, or name the right separator with separator="
-        check_quotes(text, separator, start)
+        checked_lines(piece, separator, start)
         raise ValueError(
             f"line {record.line} has {counted(len(record.cells), 'cell')} where other lines have {width}, "
             f"split at {separator!r}; {hint}"
@@ -170,7 +199,6 @@ def reject_ragged(text: bytes, separator: str, start: int, width: int) -> NoRetu
     raise ValueError(f"it cannot be split at {separator!r} into rows of {counted(width, 'cell')}")
 
 
-def check_quotes(text: bytes, separator: str, start: int) -> None:
-    """Raise an error if a stray quotation mark makes one cell of several rows."""
-    for _ in records(text, separator, start, strict=True):
-        pass
+def checked_lines(piece: Piece, separator: str, start: int) -> list[int]:
+    """Return the line of each row, or raise an error if a stray quotation mark makes one cell of several rows."""
+    return [record.line for record in records(piece.text, separator, start, line=piece.line, strict=True)]

@@ -1,15 +1,41 @@
-"""Sizes that are refused before memory is taken for them."""
+"""Sizes that stay on disk, or are refused, before memory is taken for them."""
+
+import math
 
 from .._core.disk.budget import physical_memory
+from .._core.types import DType
+from ._table import Reading
 
 # A sparse matrix costs memory for each row, stored entries or not. This many are always allowed.
 _FREE_ROWS = 2**26
+WHOLE = "this format can only be read whole; .npy, HDF5, Zarr, Parquet and CSV can stay on disk"
 
 
 def check_fits(size: int, what: str) -> None:
     """Refuse `what` if its `size` in bytes is more than the memory."""
     if size > physical_memory():
         raise ValueError(f"{what} needs {size // 10**9:,} GB, and there are {physical_memory() // 10**9} GB of memory")
+
+
+def check_array_fits(shape: tuple[int, ...], dtype: DType) -> None:
+    """Refuse an array that is larger than the memory."""
+    check_fits(math.prod(shape) * dtype.itemsize, f"an array of shape {shape}")
+
+
+def stays_on_disk(shape: tuple[int, ...], dtype: DType, reading: Reading) -> bool:
+    """Say whether an array is left in its file."""
+    if reading.lazy is not None:
+        return reading.lazy
+    if reading.memory is None:
+        return math.prod(shape) * dtype.itemsize > physical_memory()
+    # A solver needs room beside the data, and turns integers into float64.
+    return bool(math.prod(shape) * (dtype.itemsize if dtype.kind in "fc" else 8) > reading.memory // 3)
+
+
+def check_budget(size: int, reading: Reading) -> None:
+    """Refuse `size` bytes of a format that can only be read whole, if they break a budget that was given."""
+    if reading.lazy is None and reading.memory is not None and size > reading.memory:
+        raise ValueError(f"it needs more than the {reading.memory / 1e6:,.6g} MB of memory allowed, and {WHOLE}")
 
 
 def check_sparse_shape(rows: int, columns: int, entries: int) -> None:

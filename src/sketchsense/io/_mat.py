@@ -13,6 +13,7 @@ import scipy.io
 import scipy.sparse
 
 from . import _limits
+from ._blocks import is_elsewhere
 from ._table import Reading, Table, chosen_array
 
 # MATLAB's classes of numbers. It stores a double in a narrower type wherever that loses nothing.
@@ -28,10 +29,12 @@ def read(path: Path, reading: Reading) -> Table:
         name = chosen_array({name: shape for name, (shape, _) in variables.items()}, reading)
         shape, kind = variables[name]
         if kind in _TYPES and kind != "logical":  # a logical may be sparse
-            _limits.check_fits(math.prod(shape) * np.dtype(_TYPES[kind]).itemsize, f"an array of shape {shape}")
+            _limits.check_array_fits(shape, np.dtype(_TYPES[kind]))
+            _limits.check_budget(math.prod(shape) * np.dtype(_TYPES[kind]).itemsize, reading)
         values = _value(file, name)
     if scipy.sparse.issparse(values):
         _limits.check_sparse_shape(shape[0], shape[1], values.nnz)
+        _limits.check_budget(values.nnz * (values.dtype.itemsize + 4), reading)
         with _damage():
             if hasattr(values, "check_format"):
                 values.check_format(full_check=True)  # the conversion below trusts the indices
@@ -85,6 +88,7 @@ def write(stream: IO[bytes], table: Table, suffix: str, row_names: list[str] | N
     """Write an array as the variable A, or a dictionary of variables. A vector becomes a column."""
     given = table.values if isinstance(table.values, dict) else {"A": table.values}
     variables = {re.sub(r"^[^A-Za-z]|\W", "x", name, flags=re.ASCII): value for name, value in given.items()}
+    variables = {name: np.asarray(value) if is_elsewhere(value) else value for name, value in variables.items()}
     for name, labels in (("names", table.names), ("row_names", row_names)):
         if labels is not None:
             variables.setdefault(name, np.array(labels, dtype=object))

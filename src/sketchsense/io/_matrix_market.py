@@ -17,6 +17,7 @@ import scipy.io
 import scipy.sparse
 
 from . import _limits
+from ._blocks import is_elsewhere
 from ._table import Reading, Table, counted, quoted
 from ._text import read_text
 
@@ -63,6 +64,7 @@ def read(path: Path, reading: Reading) -> Table:
     """Read a coordinate file as a CSR array, and an array file as a dense one."""
     header, body = _split(read_text(path, reading))
     _check_lines(header, body)
+    _limits.check_budget(header.entries * (16 if header.layout == "coordinate" else 8), reading)
     if header.layout == "coordinate":
         _limits.check_sparse_shape(*header.sizes)
     # Fortran's exponents and plus signs are valid, but SciPy does not know them.
@@ -131,7 +133,7 @@ def _compressed(matrix: Any, header: _Header, reading: Reading) -> Any:
 
 def write(stream: IO[bytes], table: Table, suffix: str, row_names: list[str] | None) -> None:
     """Write a sparse matrix in coordinate form, and a dense one as an array."""
-    values = table.values
+    values = np.asarray(table.values).reshape(table.values.shape[0], -1) if is_elsewhere(table.values) else table.values
     if values.dtype.kind not in "iu":
         values = values.astype(np.complex128 if values.dtype.kind == "c" else np.float64, copy=False)
     text = io.BytesIO()  # SciPy seeks, which a gzip stream cannot

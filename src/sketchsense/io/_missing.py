@@ -1,39 +1,71 @@
 """Dropping or filling in the missing entries of what was read."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
+from .._core.disk import DiskArray
+from .._core.disk.derived import filled, without_rows
+from .._core.types import Array
 from ._table import Reading, Table, counted, listed, unnamed
+
+# Beyond this many, a tuple of the dropped rows would weigh on the budget of an array on disk.
+_MOST_IN_TUPLE = 2**16
 
 
 def mend(table: Table, reading: Reading) -> Table:
-    """Treat the NaNs of a table as ``reading.missing`` says, in place where they are filled in."""
+    """Treat the NaNs of a table as ``reading.missing`` says: in place, or as it is read, where they are filled in."""
     values = table.values
-    sparse = scipy.sparse.issparse(values)
-    if reading.missing == "error" or not np.isnan(values.data if sparse else values).any():
+    sparse, on_disk = scipy.sparse.issparse(values), isinstance(values, DiskArray)
+    if reading.missing == "error" or values.dtype.kind not in "fc":
+        return table
+    if not on_disk and not np.isnan(values.data if sparse else values).any():
         return table
     if sparse or values.ndim not in (1, 2):
         raise ValueError(f"it holds NaN, and missing={reading.missing!r} works on dense vectors and matrices only")
-    matrix = values.reshape(len(values), -1)
-    missing = np.isnan(matrix)
-    columns = np.flatnonzero(missing.any(axis=0)).tolist()
-    names = [table.names[j] if table.names else unnamed(j) for j in columns]
+    counts, sums, dropped = _survey(values, reading.missing == "drop")
+    if not counts.any():
+        return table
+    names = {j: table.names[j] if table.names else unnamed(j) for j in np.flatnonzero(counts).tolist()}
+    m, where = len(values), listed(list(names.values()))
 
     if reading.missing == "drop":
-        rows = missing.any(axis=1)
-        if rows.all():
-            raise ValueError(f"each row has a missing cell (in {listed(names)}); use missing='mean'")
-        reading.notes.append(
-            f"dropped {rows.sum():,} of {counted(len(rows), 'row')} for missing cells in {listed(names)}"
-        )
-        return replace(table, values=values[~rows], dropped=tuple(np.flatnonzero(rows).tolist()))
+        if len(dropped) == m:
+            raise ValueError(f"each row has a missing cell (in {where}); use missing='mean'")
+        reading.notes.append(f"dropped {len(dropped):,} of {counted(m, 'row')} for missing cells in {where}")
+        rows = dropped if on_disk and len(dropped) > _MOST_IN_TUPLE else tuple(dropped.tolist())
+        return replace(table, values=without(values, dropped), dropped=rows)
 
-    for j, name in zip(columns, names, strict=True):
-        if missing[:, j].all():
-            raise ValueError(f"{name!r} has no numbers to take the mean of")
-        known = matrix[~missing[:, j], j]
-        matrix[missing[:, j], j] = known.mean(dtype=np.result_type(known, np.float64))
-    reading.notes.append(f"filled {counted(int(missing.sum()), 'missing cell')} in {listed(names)} with the mean")
-    return replace(table, values=matrix.reshape(values.shape))
+    for j in np.flatnonzero(counts == m).tolist():
+        raise ValueError(f"{names[j]!r} has no numbers to take the mean of")
+    reading.notes.append(f"filled {counted(int(counts.sum()), 'missing cell')} in {where} with the mean")
+    if on_disk:
+        return replace(table, values=filled(values, sums / (m - counts)))
+    np.copyto(values, sums / (m - counts), where=np.isnan(values))
+    return table
+
+
+def without(values: Any, rows: Array) -> Any:
+    """Return a dense, sparse or on-disk matrix without some rows, given in order."""
+    if isinstance(values, DiskArray):
+        return without_rows(values, rows)
+    return values[np.delete(np.arange(values.shape[0]), rows)]
+
+
+def _survey(values: Any, drop: bool) -> tuple[Array, Array, Array]:
+    """Return each column's count of NaNs, and either the sum of its other entries or the rows that have one."""
+    width, blocks = (*values.shape, 1)[1], [(slice(0, len(values)), values)]
+    counts, sums = np.zeros(width, np.int64), np.zeros(width, np.result_type(values.dtype, np.float64))
+    dropped = [np.zeros(0, np.int64)]
+    for rows, block in values._blocks("finding missing cells") if isinstance(values, DiskArray) else blocks:
+        matrix = block.reshape(len(block), width)
+        missing = np.isnan(matrix)
+        counts += missing.sum(axis=0)
+        if drop:
+            dropped.append(rows.start + np.flatnonzero(missing.any(axis=1)))
+        else:
+            with np.errstate(all="ignore"):  # an infinity is the solver's to report
+                sums += matrix.sum(axis=0, dtype=sums.dtype, where=~missing)
+    return counts, sums, np.concatenate(dropped)

@@ -5,10 +5,8 @@ import zlib
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
 import scipy.sparse
 
-from .._core.types import DType
 from . import _limits, _npy
 from ._table import Reading, Table, chosen_array
 
@@ -23,10 +21,14 @@ def read(path: Path, reading: Reading) -> Table:
             with zipfile.ZipFile(file) as archive:
                 members = {info.filename[:-4]: info for info in archive.infolist() if _is_array(info)}
                 heads = {name: _header(archive, info, path.stat().st_size) for name, info in members.items()}
-                if {"format", "shape", "data"} <= heads.keys() and heads["format"][1].kind in "SU":
+                if {"format", "shape", "data"} <= heads.keys() and heads["format"].dtype.kind in "SU":
+                    size = sum(info.file_size for info in members.values())
+                    _limits.check_fits(size, "its sparse matrix")
+                    _limits.check_budget(size, reading)
                     return Table(_sparse(path))
-                shapes = {name: shape for name, (shape, dtype) in heads.items() if dtype.kind not in "SU"}
+                shapes = {name: shape for name, (shape, dtype, _) in heads.items() if dtype.kind not in "SU"}
                 info = members[chosen_array(shapes, reading)]
+                _limits.check_budget(info.file_size, reading)
                 with archive.open(info) as stream:
                     return Table(_npy.read_numbers(stream, info.file_size))
         # The last two are how zipfile refuses encryption and unknown versions, and seeks to a bad offset.
@@ -38,7 +40,7 @@ def _is_array(info: zipfile.ZipInfo) -> bool:
     return info.filename.endswith(".npy")
 
 
-def _header(archive: zipfile.ZipFile, info: zipfile.ZipInfo, archive_size: int) -> tuple[tuple[int, ...], DType]:
+def _header(archive: zipfile.ZipFile, info: zipfile.ZipInfo, archive_size: int) -> _npy.Header:
     """Check a member's claims without reading its data, and return its shape and type."""
     if info.file_size > archive_size * (_MOST_COMPRESSION if info.compress_type else 1):
         raise ValueError(f"the archive claims an absurd size, {info.file_size:,} bytes in {archive_size:,}")
@@ -69,4 +71,8 @@ def write(stream: IO[bytes], table: Table, suffix: str, row_names: list[str] | N
             part: getattr(A, part) for part in ("shape", "data", "indices", "indptr")
         }
     labels: dict[str, Any] = {"names": table.names, "row_names": row_names}
-    np.savez(stream, **arrays, **{key: names for key, names in labels.items() if names is not None})
+    arrays |= {key: names for key, names in labels.items() if names is not None}
+    with zipfile.ZipFile(stream, "w") as archive:
+        for name, values in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                _npy.write_array(member, values)

@@ -69,9 +69,10 @@ class Spelt:
         return _floats(pc.match_substring_regex(self.cells, f"(?i)^({pattern})$")) > 0
 
     @property
-    def is_numeric(self) -> bool:
-        """Whether at least half of the cells are meant as numbers, which makes the others mistakes."""
-        return self.present > 0 and 2 * int(self.matching(_DECORATED).sum()) >= self.present
+    def meant(self) -> int:
+        """How many cells are meant as numbers."""
+        undecided = ~(self.missing | self.numbers["."] | self.numbers[","])
+        return int(self.matching(_DECORATED).sum()) if undecided.any() else self.present
 
     def values(self, decimal: str) -> Array:
         """Return the numbers, and NaN for the other cells."""

@@ -11,9 +11,11 @@ from typing import IO, Any
 import scipy.sparse
 
 from .._core import checks
+from .._core.disk import FileError
 from .._core.files import check_writable, replacing
 from .._core.results import Result
 from . import _formats
+from ._blocks import is_elsewhere
 from ._table import Table
 
 # The field that stands for a result in a format that holds one array.
@@ -29,7 +31,8 @@ def save(
 ) -> None:
     """Write an array, a sparse matrix, a `Table` or a result, in the format that the name's ending gives.
 
-    The file appears whole or not at all: after a failure, an older file of that name is as it was.
+    The file appears whole or not at all: after a failure, an older file of that name is as it was. A memmap, a
+    `DiskArray` or a Dask array, also as a field of a result, is written block by block, except to .mat and .mtx.
 
     Parameters
     ----------
@@ -69,6 +72,8 @@ def writing(path: Path, zipped: bool) -> Iterator[IO[bytes]]:
     try:
         with replacing(path) as file, _packing(file) if zipped else nullcontext(file) as stream:
             yield stream
+    except FileError:  # of the file that is being copied from
+        raise
     except ValueError as error:
         raise ValueError(f"{str(path)!r}: {error}") from None
 
@@ -96,12 +101,12 @@ def _array(data: Any, suffix: str) -> Any:
         data = getattr(data, answer)
     if scipy.sparse.issparse(data):
         return scipy.sparse.csr_array(data.reshape(-1, 1) if data.ndim == 1 else data)
-    values = checks.numeric("data", data)
+    values = data if is_elsewhere(data) and data.dtype.kind in "biufc" else checks.numeric("data", data)
     if suffix in _formats.BINARY:
         return values
     if values.ndim not in (1, 2) or values.size == 0:
         raise ValueError(f"a {suffix} file holds a vector or a matrix with entries, got shape {values.shape}")
-    return values.reshape(len(values), -1)
+    return values if is_elsewhere(values) else values.reshape(len(values), -1)
 
 
 def _check_names(shape: tuple[int, ...], columns: list[str] | None, rows: list[str] | None) -> None:

@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._core import checks
+from .._core.disk.budget import checked_budget
+
+MISSING_REMEDY = "use missing='drop' to leave out those rows, or missing='mean' to fill in the column's mean"
 
 
 class ReadWarning(UserWarning):
@@ -18,20 +21,21 @@ class Table:
 
     Attributes
     ----------
-    values : ndarray or scipy.sparse.csr_array of shape (m, n)
+    values : ndarray, scipy.sparse.csr_array or DiskArray of shape (m, n)
     names : tuple of str, or None
         The names of the n columns; None for a format that has none. A column without a name is called
         "column 3", by its place in the file.
     left_out : tuple of str
         The names of the columns that are not in `values`: text, dates, row labels and empty ones.
     dropped : tuple of int
-        The rows that ``missing="drop"`` took out, counted from 0 among the rows of data.
+        The rows that ``missing="drop"`` took out, counted from 0 among the rows of data. For a
+        `DiskArray` that lost more than 65,536 it is an array, which takes a fifth of the memory.
     """
 
     values: Any
     names: tuple[str, ...] | None = None
     left_out: tuple[str, ...] = ()
-    dropped: tuple[int, ...] = ()
+    dropped: Any = ()
 
     def index(self, name: str) -> int:
         """Return the position in `values` of a column, whatever the letter case and padding of its name."""
@@ -64,8 +68,18 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     #: Whether a file's only square matrix is the one to read.
     square: bool = False
+    #: Whether the numbers stay on disk; None leaves that to their size.
+    lazy: bool | None = field(default=False, kw_only=True)
+    #: The budget, if one was given; in bytes once it is checked.
+    memory: Any = field(default=None, kw_only=True)
+    #: Whether the text has turned out not to be UTF-8.
+    code_page: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
+        if self.lazy is not None:
+            self.lazy = checks.flag("lazy", self.lazy)
+        if self.memory is not None:
+            self.memory = checked_budget(self.memory)
         checks.choice("missing", self.missing, ("error", "drop", "mean"))
         if self.header is not None:
             checks.flag("header", self.header)
@@ -95,6 +109,14 @@ def chosen_array(shapes: dict[str, tuple[int, ...]], reading: Reading) -> str:
     if reading.array not in shapes:
         raise ValueError(f"there is no array {reading.array!r}; it holds {listed(names)}")
     return reading.array
+
+
+def note_left_out(kinds: dict[str, list[str]], reading: Reading) -> list[str]:
+    """Note the columns of each kind that are not data, and return all their names."""
+    for kind, names in kinds.items():
+        if names:
+            reading.notes.append(f"left out the {kind}{'s' * (len(names) > 1)} {listed(names)}")
+    return [name for names in kinds.values() for name in names]
 
 
 def _folded(name: str) -> str:

@@ -2,11 +2,16 @@
 
 import codecs
 import gzip
+import itertools
 import re
 import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from pathlib import Path
 
+from .._core import progress
 from .._core.disk.budget import physical_memory
+from ._limits import check_budget
 from ._table import Reading
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -16,43 +21,91 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# The encoding is judged from this many bytes.
+_START = 1000
 _OTHER_FORMATS = {b"\x93NUMPY": "a .npy file", b"PK\x03\x04": "a zip archive, such as .npz or .xlsx"}
+
+
+class TooLongError(ValueError):
+    """The text cannot be parsed in the machine's memory."""
+
+
+class RecodeError(Exception):
+    """Text that was taken for UTF-8 has turned out not to be, and must be read again."""
 
 
 def read_text(path: Path, reading: Reading) -> bytes:
     """Return the text in UTF-8, unpacked, without a byte-order mark, each line ended by a line feed."""
-    data = _unpacked(path)
-    for start, what in _OTHER_FORMATS.items():
-        if data.startswith(start):
-            raise ValueError(f"despite its name this is not text but {what}")
-    data = _utf8(data, reading).removeprefix(codecs.BOM_UTF8)
-    if b"\r" in data:
-        # Two carriage returns are what Python's csv module leaves on Windows.
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if not data or data.isspace():
-        raise ValueError("the file is empty")
-    return data if data.endswith(b"\n") else data + b"\n"
-
-
-def _unpacked(path: Path) -> bytes:
     # Parsing holds the text, its cells and their values at once.
     limit = physical_memory() // 4
     too_long = f"the text is longer than {limit / 1e9:.3g} GB, a quarter of the memory; convert it to .npy"
+    if path.stat().st_size > limit:
+        raise TooLongError(too_long)
+    blocks, size = [], 0
+    for block in _unpacked(path, 2**24, "reading"):
+        blocks.append(block)
+        check_budget(size := size + len(block), reading)
+        if size > limit:
+            raise TooLongError(too_long)
+    blocks = [b"".join(blocks)]
+    return b"".join(_lines(iter(blocks), reading))
+
+
+def text_pieces(path: Path, reading: Reading, size: int) -> Iterator[bytes]:
+    """Yield what `read_text` returns, as whole lines of about `size` bytes together."""
+    return _lines(_unpacked(path, max(size, _START), "parsing"), reading)
+
+
+def with_last(pieces: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
+    """Yield the pieces that are not empty, and whether each is the last."""
+    for piece, following in itertools.pairwise(itertools.chain(filter(None, pieces), [b""])):
+        yield piece, not following
+
+
+def _unpacked(path: Path, size: int, task: str) -> Iterator[bytes]:
     with path.open("rb") as file:
-        if not file.peek(2).startswith(b"\x1f\x8b"):
-            if path.stat().st_size > limit:
-                raise ValueError(too_long)
-            return file.read()
-        pieces, size = [], 0
+        length = path.stat().st_size
         try:
-            with gzip.open(file) as stream:
-                while piece := stream.read(2**22):
-                    pieces.append(piece)
-                    if (size := size + len(piece)) > limit:
-                        raise ValueError(too_long)
+            with gzip.open(file) if file.peek(2).startswith(b"\x1f\x8b") else nullcontext(file) as stream:
+                while block := stream.read(size):
+                    if length:  # a pipe has none
+                        progress.report(f"{task}, {file.tell() / length:.0%}")
+                    yield block
         except (EOFError, gzip.BadGzipFile, zlib.error):
             raise ValueError("the gzip data is truncated or damaged") from None
-    return b"".join(pieces)
+        if file.seekable() and file.tell() < length:
+            raise ValueError("the file was truncated while it was read")
+
+
+def _lines(blocks: Iterator[bytes], reading: Reading) -> Iterator[bytes]:
+    """Cut blocks of a file at line ends, and put them in UTF-8 with line feeds."""
+    first = next(blocks, b"")
+    start, blocks = first[:_START], itertools.chain([first], blocks)
+    for magic, what in _OTHER_FORMATS.items():
+        if start.startswith(magic):
+            raise ValueError(f"despite its name this is not text but {what}")
+    if encoding := _wide_encoding(start):
+        blocks = _narrowed(blocks, encoding)
+    rest, is_first, is_ascii, is_blank = b"", True, True, True
+    for block, last in with_last(blocks):
+        data = rest + block
+        # A carriage return at the very end may belong to a line feed that is yet to come.
+        cut = len(data) if last else max(data.rfind(b"\n"), data.rstrip(b"\r").rfind(b"\r")) + 1
+        data, rest = data[:cut], data[cut:]
+        if not data.isascii():
+            data, is_ascii = _utf8(data, start, reading, is_ascii), False
+        if is_first and data:
+            data, is_first = data.removeprefix(codecs.BOM_UTF8), False
+        if b"\r" in data:
+            # Two carriage returns are what Python's csv module leaves on Windows.
+            data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if data:
+            is_blank = is_blank and data.isspace()
+            yield data if data.endswith(b"\n") else data + b"\n"
+    if is_blank:
+        raise ValueError("the file is empty")
+    if reading.code_page:
+        reading.notes.insert(0, "the text is not UTF-8 and was read as Windows-1252, so names may look wrong")
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -66,20 +119,22 @@ def _wide_encoding(start: bytes) -> str | None:
     return None
 
 
-def _utf8(data: bytes, reading: Reading) -> bytes:
-    if encoding := _wide_encoding(data[:1000]):
-        try:
-            return data.decode(encoding).encode()
-        except UnicodeDecodeError:
-            raise ValueError(f"the {encoding.upper()} text is truncated or damaged") from None
-    if data.isascii():
-        return data
+def _narrowed(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     try:
-        data.decode()
-    except UnicodeDecodeError:
-        if re.search(rb"[\0-\x08]", data[:1000]):
-            raise ValueError("despite its name this is not text") from None
-        # Digits and separators are the same in every code page, so a wrong guess can only spoil names.
-        reading.notes.append("the text is not UTF-8 and was read as Windows-1252, so names may look wrong")
-        return data.decode("cp1252", "replace").encode()
-    return data
+        yield from map(str.encode, codecs.iterdecode(blocks, encoding))
+    except UnicodeError:
+        raise ValueError(f"the {encoding.upper()} text is truncated or damaged") from None
+
+
+def _utf8(data: bytes, start: bytes, reading: Reading, ascii_so_far: bool) -> bytes:
+    if not reading.code_page:
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            if re.search(rb"[\0-\x08]", start):
+                raise ValueError("despite its name this is not text") from None
+            # Digits and separators are the same in every code page, so a wrong guess can only spoil names.
+            reading.code_page = True
+            if not ascii_so_far:
+                raise RecodeError from None
+    return data.decode("cp1252", "replace").encode() if reading.code_page else data

@@ -98,25 +98,26 @@ class DiskArray:
 
     def _read(self, rows: slice, columns: slice = slice(None)) -> Array:
         """Read a range of rows and one of columns as a matrix; a vector is one column."""
-        source, chosen = self._source, None if self._columns is None else self._columns[columns]
+        source, rows = self._source, slice(*rows.indices(len(self))[:2])
         if len(source.shape) == 1:
             block = np.asarray(source[(rows,)])[:, None]
-        elif chosen is None:
+        elif self._columns is None:
             block = np.asarray(source[rows, slice(*columns.indices(source.shape[1])[:2])])
         else:
+            chosen = self._columns[columns]
             first, last = int(chosen.min(initial=source.shape[1])), int(chosen.max(initial=0)) + 1
-            if columns == slice(None):  # whole rows come in one read, so the view is cut from those
+            if len(chosen) == len(self._columns):  # whole rows come in one read, so the view is cut from those
                 block = np.asarray(source[rows, slice(0, source.shape[1])])[:, first:last]
             else:
                 block = np.asarray(source[rows, slice(first, last)])
             block = block if np.array_equal(chosen, np.arange(first, last)) else block.take(chosen - first, axis=1)
         return block.astype(self.dtype, copy=False)
 
-    def _blocks(self) -> Iterator[tuple[slice, Array]]:
+    def _blocks(self, task: str = "reading") -> Iterator[tuple[slice, Array]]:
         """Yield all the rows, a block at a time, in this array's number of dimensions."""
         for rows in spans(0, len(self), self._step(0)):
-            progress.report(f"reading, {rows.start / len(self):.0%}")
-            yield rows, self._read(rows).reshape(-1, *self.shape[1:])
+            progress.report(f"{task}, {rows.start / len(self):.0%}")
+            yield rows, self._read(rows).reshape(rows.stop - rows.start, *self.shape[1:])
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         if copy is False:
@@ -138,7 +139,8 @@ class DiskArray:
             block = self._read(slice(span.start, max(span.stop, span.start)))
             return block.reshape(len(block), *self.shape[1:])[(slice(None), *others)]
         chosen = self._positions(rows)
-        return self._gather(chosen.ravel())[(np.arange(chosen.size).reshape(chosen.shape)[()], *others)]
+        within = slice(None) if isinstance(rows, slice) else np.arange(chosen.size).reshape(chosen.shape)[()]
+        return self._gather(chosen.ravel())[(within, *others)]
 
     def _positions(self, rows: Any) -> Array:
         if isinstance(rows, slice):

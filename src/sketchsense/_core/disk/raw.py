@@ -13,6 +13,21 @@ import numpy as np
 from ..types import Array, DType
 
 
+class FileError(ValueError):
+    """A fault in a file that may show long after it was opened, and so carries the file's name."""
+
+    def __init__(self, path: Path, problem: str) -> None:
+        super().__init__(path, problem)
+
+    @classmethod
+    def truncated(cls, path: Path, held: int, length: int) -> "FileError":
+        """Return the error for a file that has `held` of its bytes."""
+        return cls(path, f"the file is truncated, to {held:,} of its {length:,} bytes")
+
+    def __str__(self) -> str:
+        return f"{str(self.args[0])!r}: {self.args[1]}"
+
+
 @dataclass(eq=False)
 class RawFile:
     """A vector or a matrix at `offset` in a file.
@@ -50,7 +65,7 @@ class RawFile:
             count = file.readinto(empty)
             if not count:
                 needed, held = self.offset + math.prod(self.shape) * self.dtype.itemsize, self.path.stat().st_size
-                raise ValueError(f"{str(self.path)!r}: the file is truncated, to {held:,} of its {needed:,} bytes")
+                raise FileError.truncated(self.path, held, needed)
             empty = empty[count:]
 
 

@@ -1,0 +1,97 @@
+"""Parquet files and folders of them: which columns are data, and where their rows are."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from .._core.disk import DiskArray, FileError
+from .._core.disk.budget import checked_budget
+from ._folders import files_in, is_parquet
+from ._parquet_rows import Group, ParquetRows, opened
+from ._table import Reading, Table, listed, note_left_out, quoted
+
+_NUMERIC = (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean, pa.types.is_decimal)
+_NUMBERS, _EMPTY = "numeric column", "empty column"
+_TEXT, _NESTED, _INDEX = "text or date column", "nested column", "index column"
+
+
+def read(path: Path, reading: Reading) -> Table:
+    """Return the numeric columns, still on disk."""
+    files = _parts(path, reading) if path.is_dir() else [path]
+    kinds: dict[str, str] = {}
+    groups: list[Group] = []
+    with_nulls, single = None, True
+    for file in files:
+        with opened(file) as parquet:
+            schema = parquet.schema_arrow
+            own = _kinds(file, schema)
+            kinds = _merged(kinds or own, own, file, files[0])
+            numeric = {name for name, kind in own.items() if kind == _NUMBERS}
+            single &= all(schema.field(name).type == pa.float32() for name in numeric)
+            for index in range(parquet.num_row_groups):
+                stored = parquet.metadata.row_group(index)
+                columns = [c for c in map(stored.column, range(stored.num_columns)) if c.path_in_schema in numeric]
+                start, sizes = groups[-1].stop if groups else 0, [column.total_uncompressed_size for column in columns]
+                if with_nulls is None and any(
+                    column.is_stats_set and column.statistics.null_count for column in columns
+                ):
+                    with_nulls = slice(start, start + stored.num_rows)
+                if stored.num_rows:
+                    groups.append(Group.of(file.absolute(), index, start, stored.num_rows, sizes))
+    names = [name for name, kind in kinds.items() if kind == _NUMBERS]
+    if not names:
+        raise ValueError(f"no column holds numbers; the columns are {listed(list(kinds))}")
+    if not groups:
+        raise ValueError("there are columns but no rows of data")
+
+    budget, dtype = checked_budget(reading.memory), np.dtype(np.float32 if single else np.float64)
+    source = ParquetRows(groups, names, dtype, budget, refuse_nulls=reading.missing == "error")
+    if with_nulls is not None and source.refuse_nulls:
+        source[with_nulls, slice(0, 0)]  # raises now what a pass would raise later
+    folders = (folder for file in files if file != path for folder in file.relative_to(path).parts[:-1])
+    keys = dict.fromkeys(folder.partition("=")[0] for folder in folders if "=" in folder)
+    others = {kind: [name for name in kinds if kinds[name] == kind] for kind in (_INDEX, _TEXT, _NESTED, _EMPTY)}
+    left_out = note_left_out(others | {"partition column": [key for key in keys if key not in kinds]}, reading)
+    return Table(DiskArray(source, memory=budget), tuple(names), tuple(left_out))
+
+
+def _parts(folder: Path, reading: Reading) -> list[Path]:
+    found = {file: is_parquet(file) for file in files_in(folder)}
+    if not any(found.values()):
+        raise ValueError("the folder holds no Parquet files")
+    if others := [file.name for file, is_part in found.items() if not is_part]:
+        reading.notes.append(f"read only the Parquet files, and not {listed(others, 3)}")
+    return [file for file, is_part in found.items() if is_part]
+
+
+def _kinds(file: Path, schema: Any) -> dict[str, str]:
+    """Return what each column holds."""
+    index = (schema.pandas_metadata or {}).get("index_columns", [])
+
+    def kind(field: Any) -> str:
+        stored = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+        if field.name in index:
+            return _INDEX
+        if any(test(stored) for test in _NUMERIC):
+            return _NUMBERS
+        return _EMPTY if pa.types.is_null(stored) else _NESTED if pa.types.is_nested(stored) else _TEXT
+
+    kinds = {field.name: kind(field) for field in schema}
+    if len(kinds) < len(schema):
+        name = next(name for name in kinds if schema.names.count(name) > 1)
+        raise FileError(file, f"several columns are called {quoted(name)}; rename all but one")
+    return kinds
+
+
+def _merged(kinds: dict[str, str], own: dict[str, str], file: Path, first: Path) -> dict[str, str]:
+    """Check a file's columns against those before it. Their order, and their types of number, may differ."""
+    # pandas stores an index only where it is not a range, so some parts may have one and others not.
+    if odd := [name for name, kind in (kinds | own).items() if (name in kinds) != (name in own) and kind != _INDEX]:
+        raise FileError(file, f"its columns are not those of {first.name!r}: only one of them has {listed(odd)}")
+    for name, kind in own.items():
+        before = kinds.get(name, kind)
+        if (kind == _NUMBERS) != (before == _NUMBERS) and _EMPTY not in (kind, before):
+            raise FileError(file, f"the column {quoted(name)} holds numbers in only one of this file and those before")
+    return kinds | {name: kind for name, kind in own.items() if kinds.get(name, _EMPTY) == _EMPTY}
