@@ -8,6 +8,7 @@ import scipy.sparse
 
 from .. import lowrank
 from . import _output as out
+from ._cluster import spread
 from ._inputs import check_output, read_matrix, rows_in_file
 from ._job import Job
 
@@ -17,8 +18,8 @@ def cur(job: Job, file: Path, rank: int | None, **options: Any) -> None:
     check_output(job, file)
     with out.working("cur"):
         table = read_matrix(job, file)
-        result = lowrank.cur(table.values, rank, **options)
-    rows = rows_in_file(table)[result.rows]
+        result = lowrank.cur(spread(job, table.values), rank, **options)
+    rows = rows_in_file(table, result.rows)
     chosen = None if table.names is None else [table.names[j] for j in result.columns]
     result = replace(result, rows=rows)
     if out.wants_all(job):
@@ -35,4 +36,4 @@ def cur(job: Job, file: Path, rank: int | None, **options: Any) -> None:
         ["column", "row (from 0)"], ([out.label(table.names, result.columns[i]), str(rows[i])] for i in shown)
     )
     out.print_omitted(len(shown), result.rank, "columns and rows")
-    out.print_figures(error=out.relative_error(result), method=result.method)
+    out.print_figures(error=out.relative_error(result), method=result.method + out.passes(result))

@@ -6,7 +6,10 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse
 
-from ..io import Table, load_table
+from .._core.disk.derived import before_dropping
+from .._core.types import Array
+from ..io import DiskArray, Table, load_table
+from ..io._missing import without
 from ..io._save import check_destination
 from ._job import Job
 
@@ -35,28 +38,28 @@ def read_system(job: Job, path: Path, rhs: Path, rhs_array: str | None) -> tuple
     """Read A and a dense b with matching rows. A row that is dropped from one is dropped from both."""
     A = read_matrix(job, path)
     try:
-        b = read_matrix(replace(job, array=rhs_array), rhs)
+        b = read_matrix(replace(job, array=rhs_array, scheduler=None), rhs)
     except ValueError as error:
         raise ValueError(str(error).replace("as in array=", "as in --rhs-array ")) from None
     m, length = (table.values.shape[0] + len(table.dropped) for table in (A, b))
-    if length != m and (b.values.shape != (1, m) or b.dropped):
+    if length != m and (b.values.shape != (1, m) or len(b.dropped)):
         raise ValueError(f"{str(path)!r} has {m:,} rows, but {str(rhs)!r} has {length:,}; they must match")
     values = b.values.toarray() if scipy.sparse.issparse(b.values) else b.values
-    b = replace(b, values=values) if length == m else Table(values.T)
-    dropped = np.union1d(A.dropped, b.dropped)
+    b = replace(b, values=values) if length == m else Table(np.asarray(values).T)
+    dropped = np.union1d(A.dropped, b.dropped).astype(np.int64)
     return _without(A, dropped), _without(b, dropped)
 
 
-def rows_in_file(table: Table) -> np.ndarray:
-    """Return the number that each row has in the file, from 0, whatever was dropped."""
-    return np.setdiff1d(np.arange(table.values.shape[0] + len(table.dropped)), table.dropped)
+def rows_in_file(table: Table, rows: Array) -> Array:
+    """Return the numbers that some rows have in the file, from 0, whatever was dropped."""
+    return np.array([before_dropping(int(row), table.dropped) for row in rows], np.int64)
 
 
-def _without(table: Table, dropped: np.ndarray) -> Table:
+def _without(table: Table, dropped: Array) -> Table:
     if len(dropped) == len(table.dropped):
         return table
-    present = rows_in_file(table)
-    return replace(table, values=table.values[np.flatnonzero(~np.isin(present, dropped))])
+    others = np.setdiff1d(dropped, table.dropped)
+    return replace(table, values=without(table.values, others - np.searchsorted(table.dropped, others)))
 
 
 def split_target(table: Table, target: str, flag: str = "--target") -> tuple[Table, Table]:
@@ -68,5 +71,7 @@ def split_target(table: Table, target: str, flag: str = "--target") -> tuple[Tab
     j, names = table.index(target), table.names
     if len(names) == 1:
         raise ValueError(f"there is no other numeric column to predict {names[j]!r} from")
-    others = Table(np.delete(table.values, j, axis=1), names[:j] + names[j + 1 :])
-    return others, Table(table.values[:, [j]], (names[j],))
+    values = table.values
+    on_disk = isinstance(values, DiskArray)
+    others = values[:, np.delete(np.arange(len(names)), j)] if on_disk else np.delete(values, j, axis=1)
+    return Table(others, names[:j] + names[j + 1 :]), Table(values[:, [j]], (names[j],))

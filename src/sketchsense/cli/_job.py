@@ -11,7 +11,7 @@ from . import _options as shared
 
 @dataclass(frozen=True)
 class Job:
-    """What `svd`, `pca`, `lstsq` and `recover` have in common. A field here is an option of each."""
+    """What the commands that read a matrix have in common. A field here is an option of each."""
 
     as_json: shared.Json = False
     output: shared.Output = None
@@ -20,10 +20,13 @@ class Job:
     separator: shared.Separator = None
     decimal: shared.Decimal = None
     array: shared.Array = None
+    memory: shared.Memory = None
+    scheduler: shared.Scheduler = None
 
     def reading(self) -> dict[str, Any]:
         """Return the keywords of `load_table`."""
         keywords = {name: value for name, value in asdict(self).items() if name not in ("as_json", "output")}
+        keywords["lazy"] = None if keywords.pop("scheduler") is None else True
         return keywords | {"separator": "\t"} if self.separator in ("tab", r"\t") else keywords
 
 
@@ -35,7 +38,12 @@ def with_job(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**given: Any) -> None:
         job = Job(**{name: given.pop(name) for name in common})
-        command(job, **given)
+        if job.scheduler is None:
+            return command(job, **given)
+        from ._cluster import joined
+
+        with joined(job.scheduler):
+            return command(job, **given)
 
     parameters = [*own, *common.values()]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

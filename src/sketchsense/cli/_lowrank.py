@@ -11,6 +11,7 @@ from .. import lowrank, stream
 from ..io import ReadWarning
 from ..stream._format import is_sketch
 from . import _output as out
+from ._cluster import spread
 from ._inputs import check_output, read_matrix
 from ._job import Job
 
@@ -47,7 +48,8 @@ def _solved(task: str, job: Job, file: Path, rank: int | None, options: dict[str
             return _from_sketch(task, file, rank, options)
         table = read_matrix(job, file)
         rank = _rank(rank, options["max_error" if task == "svd" else "variance"], min(table.values.shape))
-        return getattr(lowrank, task)(table.values, rank, **options), table.names, out.shape_of(table.values)
+        result = getattr(lowrank, task)(spread(job, table.values), rank, **options)
+        return result, table.names, out.shape_of(table.values)
 
 
 def svd(job: Job, file: Path, rank: int | None, **options: Any) -> None:

@@ -9,8 +9,9 @@ from .. import regression
 from .._core.types import Array
 from ..io import Table
 from . import _output as out
+from ._cluster import spread
 from ._inputs import check_output, read_matrix, read_system, split_target
-from ._intercept import WithIntercept, lstsq_with_intercept
+from ._intercept import WithIntercept, with_intercept
 from ._job import Job
 
 _INTERCEPT = "(intercept)"
@@ -34,7 +35,15 @@ def lstsq(
         A, column = (A, None) if weights is None else split_target(A, weights, "--weights")
         options["weights"] = None if column is None else column.values[:, 0]
         sides = b.values[:, 0] if b.values.shape[1] == 1 else b.values
-        fit = (lstsq_with_intercept if intercept else regression.lstsq)(A.values, sides, **options)
+
+        def solve(matrix: Any, targets: Any) -> regression.LeastSquares:
+            given = options | {"weights": spread(job, options["weights"])}
+            return regression.lstsq(spread(job, matrix), spread(job, targets), **given)
+
+        if intercept:
+            fit: regression.LeastSquares = with_intercept(solve, A.values, sides, options["ridge"], options["weights"])
+        else:
+            fit = solve(A.values, sides)
     coefficients = np.concatenate([fit.x, [fit.intercept]]) if isinstance(fit, WithIntercept) else fit.x
     headings = ["coefficient"] if sides.ndim == 1 else [f"for {out.label(b.names, k)}" for k in range(sides.shape[1])]
 

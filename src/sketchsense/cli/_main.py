@@ -1,14 +1,21 @@
 """The entry point, and the one place where a mistake becomes a line of text and an exit status."""
 
 import io
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import typer
 
+from .._core.extras import MissingExtraError
+from .._core.interrupt import check_interrupt, interrupted
 from . import _imaging_commands  # noqa: F401 - registers its commands
 from ._commands import app
 from ._wording import say, with_flags
+
+_INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -16,14 +23,42 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name need not fit the terminal's encoding
     try:
-        status = typer.main.get_command(app).main(arguments, "sketchsense", standalone_mode=False)
+        with _interruptible():
+            status = typer.main.get_command(app).main(arguments, "sketchsense", standalone_mode=False)
+    except KeyboardInterrupt:
+        status = _INTERRUPTED
     except Exception as error:
         message = _explained(error)
         if message is None:
             raise
         say("error", message)
         return 2
+    if status == _INTERRUPTED:
+        say("stopped", "interrupted")
     return status if isinstance(status, int) else 0
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Let Ctrl-C reach the thread that reads ahead too, and win over any error that it causes."""
+    in_main = threading.current_thread() is threading.main_thread()
+    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def stop(*_: object) -> None:
+        interrupted.set()
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    except Exception:
+        check_interrupt()  # an import that is interrupted, for one, fails with an error of its own
+        raise
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        interrupted.clear()
 
 
 def _explained(error: Exception) -> str | None:
@@ -38,6 +73,8 @@ def _explained(error: Exception) -> str | None:
         return reason if error.filename is None else f"{str(error.filename)!r}: {reason.lower()}"
     if isinstance(error, MemoryError):
         return f"there is not enough memory for this problem. {error}".strip()
+    if isinstance(error, MissingExtraError):
+        return str(error)
     if isinstance(error, ValueError):
         return with_flags(str(error))
     return None

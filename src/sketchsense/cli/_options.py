@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-FILE_HELP = "A .npy, .npz, .mat, .mtx, .csv or .tsv file; text may be gzipped."
+FILE_HELP = "A .npy, .npz, .mat, .mtx, .h5, .zarr, .parquet, .csv or .tsv file; text may be gzipped."
 
 
 def reading(*flags: str, help: str, metavar: str | None = None) -> Any:
@@ -48,7 +48,15 @@ Header = Annotated[
 ]
 Separator = Annotated[str | None, reading("--separator", metavar="MARK", help="One of , ; | and tab.")]
 Decimal = Annotated[str | None, reading("--decimal", metavar="MARK", help="The decimal mark, . or ,")]
-Array = Annotated[str | None, reading("--array", metavar="NAME", help="Which array of a .npz or .mat file to read.")]
+Array = Annotated[str | None, reading("--array", metavar="NAME", help="Which array of several in the file to read.")]
+Memory = Annotated[
+    str | None,
+    reading("--memory", metavar="SIZE", help="The memory to stay within, as 2GB. Larger data stays on disk."),
+]
+Scheduler = Annotated[
+    str | None,
+    reading("--scheduler", metavar="ADDRESS", help="Compute on this Dask cluster, whose workers must see the file."),
+]
 RhsArray = Annotated[str | None, reading("--rhs-array", metavar="NAME", help="Which array of b's file to read.")]
 
 Layout = Annotated[str | None, reading("--layout", metavar="KIND", help="What a table holds: edges or matrix.")]

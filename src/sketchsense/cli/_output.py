@@ -134,7 +134,13 @@ def relative_error(result: Any) -> str:
     return f"{result.error:.3g} (relative Frobenius, {status})"
 
 
+def passes(result: Any) -> str:
+    """Say, after a comma, how often data outside memory was read."""
+    count = getattr(result, "passes", None)
+    return "" if count is None else f", {count:,} pass{'es' * (count != 1)}"
+
+
 def route(result: Any) -> str:
     """Say how a result was found."""
     steps = f", {result.iterations:,} step{'s' * (result.iterations != 1)}" * (result.iterations > 0)
-    return f"{result.method}{steps}, {'converged' if result.converged else 'NOT converged'}"
+    return f"{result.method}{steps}{passes(result)}, {'converged' if result.converged else 'NOT converged'}"

@@ -8,6 +8,7 @@ import numpy as np
 from .. import operators, recovery
 from .._core import checks
 from . import _output as out
+from ._cluster import spread
 from ._inputs import check_output, read_system
 from ._job import Job
 
@@ -25,7 +26,10 @@ def recover(job: Job, file: Path, rhs: Path, rhs_array: str | None, basis: str |
         n = A.values.shape[1]
         options = {name: value for name, value in options.items() if value is not None}
         try:
-            result = recovery.recover(A.values, b.values[:, 0], basis=make_basis(n) if make_basis else None, **options)
+            measured = np.asarray(b.values[:, 0])
+            result = recovery.recover(
+                spread(job, A.values), measured, basis=make_basis(n) if make_basis else None, **options
+            )
         except TypeError as error:  # how a method that needs real data refuses a complex file
             raise ValueError(str(error)) from None
     names = {"names": A.names} if out.wants_all(job) else {"names": ["x"], "row_names": A.names}

@@ -9,6 +9,7 @@ from .._core.matrix import as_matrix
 from ..io import save
 from ..regression._active import choose_rows
 from . import _output as out
+from ._cluster import spread
 from ._inputs import check_output, read_matrix, rows_in_file
 from ._intercept import with_ones
 from ._job import Job
@@ -21,8 +22,8 @@ def select(job: Job, file: Path, budget: int, intercept: bool, seed: int | None)
     with out.working("select"):
         table = read_matrix(job, file)
         A = with_ones(table.values) if intercept else table.values
-        indices, factors, distortion = choose_rows(as_matrix(A), budget, seed)
-    rows, weights = rows_in_file(table)[indices], factors**2
+        indices, factors, distortion = choose_rows(as_matrix(spread(job, A)), budget, seed)
+    rows, weights = rows_in_file(table, indices), factors**2
     names = [out.label(table.names, j) if table.names else f"x{j}" for j in range(table.values.shape[1])]
     column = "weight"
     while column in (name.strip().casefold() for name in names):

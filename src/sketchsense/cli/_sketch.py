@@ -7,6 +7,7 @@ from .. import stream
 from .._core import progress
 from .._core.files import check_writable
 from . import _output as out
+from ._cluster import spread
 from ._inputs import read_matrix, refuse_overwriting
 from ._job import Job
 from ._wording import say
@@ -42,7 +43,7 @@ def sketch(job: Job, files: list[Path], size: int) -> None:
             summary = summary or stream.FrequentDirections(d, min(size, d), center=True, names=table.names)
             if (d, table.names) != (summary.d, summary.names):
                 raise ValueError(f"{str(file)!r} does not have the columns of {str(files[0])!r}, in their order")
-            summary.update(table.values)
+            summary.update(spread(job, table.values))
     _finish(summary, output, job.as_json)
 
 

@@ -5,7 +5,8 @@ import sys
 import unicodedata
 
 _KEYWORDS = (
-    "array|basis|budget|decimal|eps|header|lam|max_error|max_iterations|method|missing|noise|rank|ridge|scale|separator|sketch|sparsity"
+    "array|basis|budget|decimal|eps|header|lam|max_error|max_iterations|memory|method|missing|noise|rank|ridge|scale"
+    "|separator|sketch|sparsity"
     "|directed|edges|laplacian|layout|negative|repeated|symmetrize|weight|prior|tol|variance"
 )
 # A quoted name or cell is matched first, so that it is passed over whatever it says.

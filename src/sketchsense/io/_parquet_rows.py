@@ -22,7 +22,7 @@ import pyarrow.parquet
 
 from .._core.disk import FileError, Spool
 from .._core.disk.budget import block_bytes
-from .._core.disk.interrupt import check_interrupt
+from .._core.interrupt import check_interrupt
 from .._core.types import Array, DType
 from ._grid import as_numpy
 from ._stored import damage

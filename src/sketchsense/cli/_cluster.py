@@ -1,0 +1,45 @@
+"""Running a command on a Dask cluster whose workers read the file themselves."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from .._core.disk import DiskArray
+from .._core.extras import require
+from ._job import Job
+from ._wording import say
+
+_CONNECT_SECONDS = 3
+
+
+def _is_no_abandoned_task(record: logging.LogRecord) -> bool:
+    return "was never retrieved" not in record.getMessage()
+
+
+@contextmanager
+def joined(address: str) -> Iterator[None]:
+    """Make the cluster at an address the one that Dask computes on."""
+    distributed = require("distributed", "dask", "--scheduler")
+    # At Ctrl-C the client abandons its coroutines, and asyncio would print a traceback for each.
+    logging.getLogger("asyncio").addFilter(_is_no_abandoned_task)
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        problem = f"no Dask scheduler answers at {address!r} ({error})"
+        raise ValueError(f"{problem}; give the address that 'dask scheduler' prints") from None
+    with client:
+        if not client.nthreads():
+            say("note", "the cluster has no workers yet; waiting for one")
+        yield
+
+
+def spread(job: Job, values: Any) -> Any:
+    """Return an array on disk as a Dask array if there is a cluster, and anything else as it is."""
+    if job.scheduler is None or not isinstance(values, DiskArray):
+        return values
+    # As the solvers cut a file: across its long side, if it is wide.
+    wide = values.ndim == 2 and values.shape[1] >= 4 * values.shape[0]
+    chunks = (-1, values._step(1)) if wide else (values._step(0), -1)[: values.ndim]
+    from_array = require("dask.array", "dask", "--scheduler").from_array
+    return from_array(values, chunks, name=False, asarray=True, fancy=False, meta=values[:0])
