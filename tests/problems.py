@@ -6,6 +6,8 @@ import scipy.sparse
 from scipy.optimize import linprog
 from scipy.sparse.linalg import LinearOperator
 
+from sketchsense._core.disk import DiskArray, Spool
+
 DTYPES = ["float32", "float64", "complex64", "complex128"]
 
 
@@ -49,6 +51,33 @@ KINDS = {
     "csr": scipy.sparse.csr_array,
     "csc": scipy.sparse.csc_matrix,
     "operator": as_operator,
+}
+
+
+def on_disk(A, memory=40_000):
+    """The array in a temporary file, with a budget that cuts it into several blocks."""
+    spool = Spool()
+    spool.append(np.asarray(A))
+    return DiskArray(spool.finished(), memory=memory)
+
+
+def on_dask(A, rows=(0.2, 0.2, 0.7), columns=(), blocks=None):
+    """A Dask array that is cut at those shares of its sides; a repeated share makes an empty chunk."""
+    import dask.array
+
+    cuts = [
+        np.diff([0, *(int(share * size) for share in shares), size])
+        for size, shares in zip(A.shape, (rows, columns), strict=False)
+    ]
+    array = dask.array.from_array(np.asarray(A), chunks=tuple(tuple(sizes.tolist()) for sizes in cuts))
+    return array if blocks is None else array.map_blocks(blocks)
+
+
+OUTSIDE = {
+    "disk": on_disk,
+    "dask": on_dask,
+    "dask tiles": lambda A: on_dask(A, (0.5,), (0.3, 0.6)),
+    "dask sparse": lambda A: on_dask(A, (0.4,), (0.5,), scipy.sparse.csr_array if A.ndim == 2 else None),
 }
 
 

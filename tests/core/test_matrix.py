@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
-from problems import DTYPES, KINDS, as_operator, assert_close, doubled, eps_of, normal
+from problems import DTYPES, KINDS, OUTSIDE, as_operator, assert_close, doubled, eps_of, normal
 from scipy.sparse.linalg import LinearOperator
 
 from sketchsense._core.matrix import as_matrix, product
@@ -30,10 +30,20 @@ def views(M, A, rng):
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("kind", KINDS)
 def test_passes(kind, dtype, path, rng):
+    check_passes(KINDS[kind], dtype, rng)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "complex128"])
+@pytest.mark.parametrize("kind", OUTSIDE)
+def test_passes_outside_memory(kind, dtype, rng):
+    check_passes(OUTSIDE[kind], dtype, rng)
+
+
+def check_passes(kind, dtype, rng):
     A = normal(rng, (61, 37), dtype) * (rng.random((61, 37)) < 0.6)
     A[5] = A[-1] = A[:, 3] = 0
     tolerance = 30 * eps_of(dtype)
-    for M, expected in views(as_matrix(KINDS[kind](A)), A, rng):
+    for M, expected in views(as_matrix(kind(A)), A, rng):
         m, n = expected.shape
         adjoint = expected.conj().T
         for width in (1, 19):
@@ -53,7 +63,7 @@ def test_passes(kind, dtype, path, rng):
         assert_close(M.moments()[0], expected.sum(axis=0), tolerance)
         assert_close(M.column_norms(), np.linalg.norm(expected, axis=0), tolerance)
         assert_close(M.norm, np.linalg.norm(expected), tolerance)
-        assert_close(M.distance(Y, X.T)[0], np.linalg.norm(expected - Y @ X.T), tolerance)
+        assert_close(M.distance(as_matrix(Y), X.T)[0], np.linalg.norm(expected - Y @ X.T), tolerance)
         for S in (SparseSign(11, m, rng=1), Gaussian(11, m, rng=1), SubsampledDCT(11, m, rng=1)):
             assert_close(M.sketch(S, M.dtype), S.toarray() @ expected, tolerance)
 

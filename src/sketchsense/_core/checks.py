@@ -105,12 +105,14 @@ def reject_entry(name: str, value: Any, *position: int) -> NoReturn:
     raise ValueError(f"{name} must be finite, but has {what} at {where}")
 
 
-def finite(name: str, array: Array, first_row: int = 0) -> Array:
-    """Return `array` if all its entries are finite."""
+def finite(name: str, array: Array, corner: tuple[int, int] = (0, 0)) -> Array:
+    """Return `array` if all its entries are finite. `corner` is where it begins, if it is part of a matrix."""
     good = np.isfinite(array)
     if not good.all():
         position = np.unravel_index(np.argmin(good), array.shape)
-        reject_entry(name, array[position], first_row + int(position[0]), *map(int, position[1:]))
+        reject_entry(
+            name, array[position], *(int(index) + first for index, first in zip(position, corner, strict=False))
+        )
     return array
 
 
@@ -126,13 +128,18 @@ def indices(name: str, value: Any, size: int) -> Array:
     return array.astype(np.intp, copy=False)
 
 
+def vectors_shape(name: str, shape: tuple[int, ...], length: int, per: str) -> None:
+    """Check the shape of a vector of the given length, or of such vectors as columns."""
+    if len(shape) not in (1, 2) or shape[0] != length or 0 in shape:
+        raise ValueError(
+            f"{name} must have shape ({length},) or ({length}, k), an entry for each {per}, got shape {shape}"
+        )
+
+
 def vectors(name: str, value: Any, length: int, per: str) -> Array:
     """Return a finite floating-point vector of the given length, or such vectors as columns."""
     array = numeric(name, value.toarray() if scipy.sparse.issparse(value) else value)
-    if array.ndim not in (1, 2) or len(array) != length or array.size == 0:
-        raise ValueError(
-            f"{name} must have shape ({length},) or ({length}, k), an entry for each {per}, got shape {array.shape}"
-        )
+    vectors_shape(name, array.shape, length, per)
     return finite(name, array.astype(floating(array.dtype), copy=False))
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
@@ -33,8 +34,7 @@ class Factored(Result):
     def toarray(self) -> Array:
         """Return the approximation as a dense array."""
         left, right = self._factors()
-        product: Array = left @ right
-        return product
+        return np.asarray(np.asarray(left) @ np.asarray(right))
 
     def _operand(self, X: MatrixLike, axis: int) -> MatrixLike:
         X = X if hasattr(X, "tocsr") else checks.numeric("the operand", X)

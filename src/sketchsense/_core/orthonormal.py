@@ -3,8 +3,8 @@
 import numpy as np
 
 from . import linalg
-from .keys import gaussian
-from .matrix import as_matrix
+from .keys import draw_key, normals_at
+from .matrix import Dense, Matrix, fold_blocks, map_blocks
 from .types import Array, double, epsilon
 
 _MAX_ROUNDS = 12
@@ -13,6 +13,36 @@ _MAX_ROUNDS = 12
 def orthonormalize(
     Y: Array, rng: np.random.Generator, against: Array | None = None, recent: int | None = None
 ) -> tuple[Array, Array, Array]:
+    """Return `orthonormal_basis` of arrays."""
+    Q, B, C = orthonormal_basis(Dense(Y), rng, Dense(against) if against is not None and against.size else None, recent)
+    return Q.toarray(), B, C
+
+
+def _projected_out(Y: Matrix, basis: Matrix, first: int) -> tuple[Matrix, Array]:
+    """Return Y without its part along the columns of the basis from `first` on, and that part's coefficients."""
+
+    def used(block: Matrix) -> Matrix:
+        return Dense(block.toarray()[:, first:])
+
+    overlap: Array = fold_blocks(lambda _, y, block: used(block).cross(y), np.add, Y, basis)
+    return map_blocks(lambda _, y, block: y.toarray() - used(block).times(overlap), Y, basis), overlap
+
+
+def _refilled(Y: Matrix, lost: Array, key: np.uint64) -> Matrix:
+    """Return Y with random directions in place of the lost columns."""
+    m, count = Y.shape[0], int(lost.sum())
+
+    def refill(rows: slice, y: Matrix) -> Array:
+        block, positions = y.toarray().copy(), np.arange(rows.start * count, rows.stop * count, dtype=np.uint64)
+        block[:, lost] = normals_at(key, positions).reshape(-1, count) / m**0.5
+        return block
+
+    return map_blocks(refill, Y)
+
+
+def orthonormal_basis(
+    Y: Matrix, rng: np.random.Generator, against: Matrix | None = None, recent: int | None = None
+) -> tuple[Matrix, Array, Array]:
     """Return Q, B, C with Y = Q B + against·C, where [against, Q] has orthonormal columns.
 
     Q is as wide as Y whatever Y's rank: random directions stand in for missing ones, with zero rows in B.
@@ -27,19 +57,16 @@ def orthonormalize(
     C = np.zeros((size, width), B.dtype)
     noise = 100 * epsilon(dtype)
     for round_ in range(_MAX_ROUNDS):
-        if against is not None and size:
+        if against is not None:
             first = 0 if round_ or recent is None else max(size - recent, 0)
-            basis = as_matrix(against[:, first:])
-            overlap = basis.adjoint_times(Y)
-            Y = Y - basis.times(overlap)
+            Y, overlap = _projected_out(Y, against, first)
             C[first:] += overlap @ B
-        block = as_matrix(Y)
-        G = block.finite(block.gram(dtype))
+        G = Y.finite(Y.gram(dtype))
         sizes = np.sqrt(G.diagonal().real) if round_ == 0 else np.ones(width)
         sizes[sizes < np.finfo(dtype).tiny ** 0.4] = 1
         values, W = np.linalg.eigh(G / np.outer(sizes, sizes))
         lengths = np.sqrt(np.maximum(values, noise * max(values[-1], 1)))
-        Y = block.times((W / np.outer(sizes, lengths)).astype(dtype))
+        Y = Y.image((W / np.outer(sizes, lengths)).astype(dtype))
         B = (linalg.adjoint(W) * np.outer(lengths, sizes)) @ B
         # After one projection Y is orthogonal to the basis only relative to its former size.
         if values[0] > 0.25 and (round_ > 0 or size == 0):
@@ -47,18 +74,17 @@ def orthonormalize(
         # What two amplifications have not lifted out of the noise was not in Y.
         lost = values < noise
         if round_ >= 2 and lost.any():
-            Y[:, lost] = gaussian(rng, (len(Y), int(lost.sum())), dtype) / len(Y) ** 0.5
+            Y = _refilled(Y, lost, draw_key(rng))
             B[lost] = 0
     raise np.linalg.LinAlgError("no orthonormal basis was found for a block")
 
 
-def tall_svd(Y: Array, rng: np.random.Generator) -> tuple[Array, Array, Array, Array]:
+def tall_svd(Y: Matrix, rng: np.random.Generator) -> tuple[Matrix, Array, Array, Array]:
     """Return Q, K, s, W with Y = (Q K) diag(s) Wᴴ, the thin SVD. Q is Y itself if Y is well conditioned.
 
     The left factor is left as a product, so that the caller can shorten and rescale K first.
     """
-    block = as_matrix(Y)
-    G = block.finite(block.gram(Y.dtype))
+    G = Y.finite(Y.gram(Y.dtype))
     sizes = np.sqrt(G.diagonal().real)
     if sizes.min() > np.finfo(Y.dtype).tiny ** 0.4:
         unit = G / np.outer(sizes, sizes)
@@ -66,6 +92,6 @@ def tall_svd(Y: Array, rng: np.random.Generator) -> tuple[Array, Array, Array, A
             R = linalg.adjoint(np.linalg.cholesky(unit))
             left, s, Wh = linalg.dense_svd(R * sizes)
             return Y, np.linalg.solve(R, left) / sizes[:, None], s, linalg.adjoint(Wh)
-    Q, B, _ = orthonormalize(Y, rng)
+    Q, B, _ = orthonormal_basis(Y, rng)
     left, s, Wh = linalg.dense_svd(B)
     return Q, left, s, linalg.adjoint(Wh)

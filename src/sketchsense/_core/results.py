@@ -1,11 +1,15 @@
 """What every result shares: a short repr, a check for non-finite output, and the warning."""
 
 import dataclasses
+import functools
 import inspect
 import warnings
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
+
+from . import progress
 
 
 class ConvergenceWarning(UserWarning):
@@ -23,7 +27,7 @@ def warn_unconverged(problem: str, remedy: str) -> None:
 
 
 def _brief(value: Any) -> str:
-    if isinstance(value, np.ndarray):
+    if getattr(value, "ndim", 0) and hasattr(value, "__array__"):
         return f"<{'×'.join(map(str, value.shape))} {value.dtype}>"
     if isinstance(value, tuple) and len(value) > 4:
         return f"<{len(value)} items>"
@@ -41,6 +45,7 @@ class Result:
             value = getattr(self, field.name)
             if (
                 isinstance(value, np.ndarray | float)
+                and not isinstance(value, np.memmap)  # checked block by block, as it was written
                 and np.asarray(value).dtype.kind in "fc"
                 and not np.isfinite(value).all()
             ):
@@ -50,5 +55,30 @@ class Result:
                 )
 
     def __repr__(self) -> str:
-        shown = (field.name for field in dataclasses.fields(self) if field.repr)
+        shown = [field.name for field in dataclasses.fields(self) if field.repr]
+        shown += ["passes"] * (getattr(self, "passes", None) is not None)
         return f"{type(self).__name__}({', '.join(f'{name}={_brief(getattr(self, name))}' for name in shown)})"
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Counted(Result):
+    """The result of a solver that also takes matrices on disk and on Dask."""
+
+    passes: int | None = dataclasses.field(default=None, kw_only=True, repr=False)
+
+
+P = ParamSpec("P")
+C = TypeVar("C", bound=Counted)
+
+
+def counts_passes(solver: Callable[P, C]) -> Callable[P, C]:
+    """Make a solver fill in the `passes` of its result."""
+
+    @functools.wraps(solver)
+    def counted(*args: P.args, **kwargs: P.kwargs) -> C:
+        with progress.counting_passes() as passes:
+            result = solver(*args, **kwargs)
+        object.__setattr__(result, "passes", passes())
+        return result
+
+    return counted

@@ -1,10 +1,56 @@
 """Sampling in proportion to weights, with the factors that keep a sum unbiased."""
 
 import math
+import operator
 
 import numpy as np
 
+from .keys import draw_key, random_bits
+from .matrix import Matrix, fold_blocks
 from .types import Array
+
+#: Up to this many weights are brought to memory for sampling.
+_SHORTLIST = 2**18
+
+
+def shortlist(weights: Matrix, size: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """Return candidates for a sample of that size from a column of weights, their weights, and their chances.
+
+    A short column is taken whole. From a long one each entry is taken by itself, in proportion to its weight and
+    by a random number that depends on its position alone, so that only the candidates have to travel.
+    """
+    count = max(_SHORTLIST, 4 * size)
+    if weights.shape[0] <= count:
+        return np.arange(weights.shape[0]), weights.toarray()[:, 0].copy(), np.ones(weights.shape[0])
+    key, factor = draw_key(rng), count / (float(weights.moments()[0][0]) or 1.0)
+
+    def candidates(rows: slice, block: Matrix) -> list[tuple[Array, Array]]:
+        own, bits = block.toarray()[:, 0], random_bits(key, np.arange(rows.start, rows.stop, dtype=np.uint64))
+        taken = np.flatnonzero(bits * 2.0**-64 < own * factor)
+        return [(taken + rows.start, own[taken])]
+
+    indices, found = map(np.concatenate, zip(*fold_blocks(candidates, operator.add, weights), strict=True))
+    return indices, found, np.minimum(found * factor, 1)
+
+
+def independent_rows(weights: Matrix, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Draw as `independent` does from a column of weights, wherever it is. The work grows with `count` too.
+
+    The weights are laid end to end, and each block looks up the random spots that fall in its stretch.
+    """
+    parts = fold_blocks(lambda rows, block: [(rows.start, block.toarray().sum())], operator.add, weights)
+    starts, ends = [start for start, _ in parts], np.cumsum([0, *(total for _, total in parts)])
+    spots = np.sort(rng.random(count)) * ends[-1]
+
+    def look_up(rows: slice, block: Matrix) -> list[tuple[Array, Array]]:
+        own, place = block.toarray()[:, 0], starts.index(rows.start)
+        inside, positive = spots[slice(*np.searchsorted(spots, ends[place : place + 2]))], np.flatnonzero(own)
+        hits = np.searchsorted(np.cumsum(own[positive])[:-1], inside - ends[place], side="right")
+        drawn, times = np.unique(positive[hits], return_counts=True)
+        return [(drawn + rows.start, times / count * (ends[-1] / own[drawn]))]
+
+    indices, factors = map(np.concatenate, zip(*fold_blocks(look_up, operator.add, weights), strict=True))
+    return indices, factors
 
 
 def independent(weights: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:

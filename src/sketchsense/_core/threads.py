@@ -88,6 +88,17 @@ def serial_blas(serial: bool = True) -> Iterator[None]:
         _shared.hold(not serial)
 
 
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep all work on this thread, as a task must that someone else has given a single core."""
+    with serial_blas():
+        working, _this.working = _this.working, True
+        try:
+            yield
+        finally:
+            _this.working = working
+
+
 def thread_count() -> int:
     """Return the threads to use: no more than the CPU affinity, OMP_NUM_THREADS or BLAS's limit allow."""
     if _this.working:

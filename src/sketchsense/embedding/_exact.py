@@ -6,13 +6,36 @@ from functools import partial
 import numpy as np
 
 from .._core import linalg
-from .._core.matrix import Matrix
+from .._core.matrix import Dense, Matrix, fold_blocks, map_blocks
 from .._core.matrix.base import BLOCK_ENTRIES, FLOPS
 from .._core.threads import spans
 from .._core.types import Array
 
 #: The cost of writing out one entry, and of one term of a sparse product.
 ENTRY_SECONDS, _SPARSE_TERM_SECONDS = 2e-9, 5e-9
+
+
+def blockwise(A: Matrix, B: Matrix, product: Callable[[slice, Matrix, Matrix], Array]) -> Matrix:
+    """Put a product together from ``product(inner, part of A, part of B)``, cutting the longer side of A.
+
+    `inner` is the range of A's columns and B's rows that the parts have. The outcome is checked.
+    """
+
+    def checked(inner: slice, a: Matrix, b: Matrix) -> Array:
+        return _finite(a, b, product(inner, a, b))
+
+    if A.shape[0] < A.shape[1]:
+        return Dense(_finite(A, B, fold_blocks(lambda inner, a, b: checked(inner, a.H, b), np.add, A.H, B)))
+    whole, everything = B.in_memory(), slice(0, B.shape[0])
+    return map_blocks(lambda _, a: checked(everything, a, whole), A)
+
+
+def _finite(A: Matrix, B: Matrix, C: Array) -> Array:
+    if not np.isfinite(C).all():
+        A.finite(A.norm)
+        B.finite(B.norm)
+        raise ValueError(f"the product of A and B is beyond the range of {C.dtype}; rescale them")
+    return C
 
 
 def sum_of_products(A: Matrix, B: Matrix, count: int, term: Callable[[slice], Array]) -> Array:

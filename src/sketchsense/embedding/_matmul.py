@@ -7,25 +7,25 @@ import numpy as np
 
 from .._core import checks, linalg, sampling
 from .._core.keys import gaussian, own_stream
-from .._core.matrix import Matrix, as_matrix
+from .._core.matrix import Dense, Matrix, among, as_matrix, fold_blocks, map_blocks
 from .._core.matrix.base import FLOPS
-from .._core.results import Result
+from .._core.results import Counted, counts_passes
 from .._core.types import Array, MatrixLike, Seed, real
 from ..operators import SparseSign
-from ._exact import ENTRY_SECONDS, cheapest_product, sum_of_products
+from ._exact import ENTRY_SECONDS, blockwise, cheapest_product, sum_of_products
 from ._images import row_images
 
 _PROBES = 32
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Product(Result):
+class Product(Counted):
     """An approximation C of A B.
 
     Attributes
     ----------
     product : ndarray of shape (m, p)
-        C.
+        C. For m ≥ n it stays where A is, as the U of an `SVD` does.
     error : float
         ‖A B − C‖_F / (‖A‖_F ‖B‖_F), on the scale of eps; relative to ‖A B‖_F it can be far larger. It is
         0 for the method ``"exact"``, which leaves out rounding, and exact if B has at most 32 columns.
@@ -39,6 +39,8 @@ class Product(Result):
         ``"sample"``, ``"sketch"`` or ``"exact"``.
     iterations : int
         Always 0.
+    passes : int or None
+        How often a matrix on disk or on Dask was read; None for one in memory.
     """
 
     product: Array
@@ -51,63 +53,72 @@ class Product(Result):
 
 def _sampled(
     A: Matrix, B: Matrix, eps: float, delta: float, budget: float, rng: np.random.Generator
-) -> tuple[Array, int] | None:
+) -> tuple[Matrix, int] | None:
     """Sample outer products in proportion to their norms, unless that saves nothing or exceeds the budget."""
     (m, n), p = A.shape, B.shape[1]
     overhead = (A.seconds() + B.seconds()) + (A.seconds(_PROBES) + B.seconds(_PROBES)) / 2
     if overhead > budget:
         return None
-    weights = np.ones(n)
-    for side in (A, B.H):
-        # The bound needs true norms, which `column_norms` only estimates for an operator.
-        norms = side.column_norms() if side.has_rows else side.moments()[1]
-        side.know_norm(linalg.norm(norms))
-        weights *= norms / (side.norm or 1)
-    B.know_norm(B.H.norm)
+    norms = map_blocks(lambda _, a, b: np.column_stack([_row_norms(a), _row_norms(b)]), A.H, B)
+    totals = norms.column_norms()
+    A.know_norm(float(totals[0]))
+    B.know_norm(float(totals[1]))
+    units = np.where(totals > 0, totals, 1)
+    weights = map_blocks(lambda _, block: np.prod(block.toarray() / units, axis=1, keepdims=True), norms)
     # Each of s terms has norm Σ weights / s, so the mean square error is at most (Σ weights)² / s. The
     # factor comes from Markov's inequality or from McDiarmid's, whichever asks less.
-    ratio = float(weights.sum()) / eps
+    ratio = float(weights.moments()[0][0]) / eps
     draws = min(1 / delta, (1 + math.sqrt(-2 * math.log(delta))) ** 2) * ratio * ratio
     if draws >= n:
         return None
-    indices, factors = sampling.independent(weights, max(math.ceil(draws), 1), rng)
+    indices, factors = sampling.independent_rows(weights, max(math.ceil(draws), 1), rng)
     if overhead + len(indices) * (2 * m * p / FLOPS + (m + p) * ENTRY_SECONDS) > budget:
         return None
     roots = np.sqrt(factors).astype(real(np.result_type(A.dtype, B.dtype)))
 
-    def term(part: slice) -> Array:
-        return np.asarray((A.columns(indices[part]) * roots[part]) @ (roots[part, None] * B.rows(indices[part])))
+    def sampled(inner: slice, a: Matrix, b: Matrix) -> Array:
+        own, scales = indices[among(indices, inner)] - inner.start, roots[among(indices, inner)]
 
-    return sum_of_products(A, B, len(indices), term), len(indices)
+        def term(part: slice) -> Array:
+            return np.asarray((a.columns(own[part]) * scales[part]) @ (scales[part, None] * b.rows(own[part])))
+
+        return sum_of_products(a, b, len(own), term)
+
+    return blockwise(A, B, sampled), len(indices)
 
 
-def _sketched(A: Matrix, B: Matrix, eps: float, delta: float, rng: np.random.Generator) -> tuple[Array, int] | None:
+def _row_norms(A: Matrix) -> Array:
+    # The bound needs true norms, which `column_norms` only estimates for an operator.
+    return A.H.column_norms() if A.has_rows else A.H.moments()[1]
+
+
+def _sketched(A: Matrix, B: Matrix, eps: float, delta: float, rng: np.random.Generator) -> tuple[Matrix, int] | None:
     """Return (A Sᵀ)(S B) and the rows of S, unless that saves nothing."""
     # Markov's inequality on a mean square error of at most 2 / rows, which one non-zero a column attains.
     rows = 2 / delta / eps / eps
     if rows >= A.shape[1]:
         return None
     S = SparseSign(math.ceil(rows), A.shape[1], nnz=1, rng=rng)
-    return row_images(A, S) @ linalg.adjoint(row_images(B.H, S)), S.shape[0]
+    left, right = map_blocks(lambda _, a: row_images(a, S), A), Dense(linalg.adjoint(row_images(B.H, S)), B.name)
+    return _exact(left, right), S.shape[0]
 
 
-def _checked(A: Matrix, B: Matrix, C: Array) -> Array:
-    if not np.isfinite(C).all():
-        A.finite(A.norm)
-        B.finite(B.norm)
-        raise ValueError(f"the product of A and B is beyond the range of {C.dtype}; rescale them")
-    return C
+def _exact(A: Matrix, B: Matrix) -> Matrix:
+    return blockwise(A, B, lambda _, a, b: cheapest_product(a, b)[1]())
 
 
-def _error(A: Matrix, B: Matrix, C: Array, rng: np.random.Generator) -> float:
+def _error(A: Matrix, B: Matrix, C: Matrix, rng: np.random.Generator) -> float:
     """Probe A B − C, dividing by each norm as early as possible to stay within range."""
     if A.norm == 0 or B.norm == 0:
         return 0.0
-    p = B.shape[1]
+    p, unit = B.shape[1], B.norm
     G = np.eye(p, dtype=C.dtype) if p <= _PROBES else gaussian(rng, (p, _PROBES), C.dtype) / _PROBES**0.5
-    return linalg.norm(A.times(B.times(G) / B.norm) - (C / B.norm) @ G) / A.norm
+    truth = blockwise(A, map_blocks(lambda _, b: b.times(G) / unit, B), lambda _, a, b: a.times(b.toarray()))
+    misfit = fold_blocks(lambda _, t, c: linalg.norm(t.toarray() - (c.toarray() / unit) @ G), np.hypot, truth, C)
+    return float(misfit) / A.norm
 
 
+@counts_passes
 def matmul(
     A: MatrixLike, B: MatrixLike, eps: float, *, delta: float = 0.01, method: str = "auto", rng: Seed = None
 ) -> Product:
@@ -155,7 +166,7 @@ def matmul(
     if any(side.has_rows and side.entries < math.prod(side.shape) for side in (left, right)):
         for side in (left, right):
             side.finite(side.norm if side.has_rows else 0)
-    seconds, exact = cheapest_product(left, right)
+    seconds = cheapest_product(left, right)[0]
 
     with np.errstate(all="ignore"):
         found = None
@@ -164,6 +175,8 @@ def matmul(
         elif method == "sample" or (method == "auto" and left.has_rows and right.has_rows):
             found = _sampled(left, right, eps, delta, seconds if method == "auto" else math.inf, generator)
             method = "sample"
-        if found is not None and (error := _error(left, right, _checked(left, right, found[0]), generator)) <= eps:
-            return Product(found[0], error, found[1], True, method, 0)
-        return Product(_checked(left, right, exact()), 0.0, left.shape[1], True, "exact", 0)
+        if found is not None and (error := _error(left, right, found[0], generator)) <= eps:
+            C, size = found
+        else:
+            C, error, size, method = _exact(left, right), 0.0, left.shape[1], "exact"
+    return Product(left.hand_over(C) if left.shape[0] >= left.shape[1] else C.toarray(), error, size, True, method, 0)

@@ -29,12 +29,12 @@ def _distances(X: Array) -> Array:
     return distances
 
 
-def sampled_distortion(X: Matrix, points: Array, rng: np.random.Generator) -> tuple[float, int]:
+def sampled_distortion(X: Matrix, points: Matrix, rng: np.random.Generator) -> tuple[float, int]:
     """Return the largest relative change of a squared distance among some random rows, and the pairs seen."""
     n, d = X.shape
     count = min(n, _MOST_POINTS, max(BLOCK_ENTRIES // d, _FEWEST_POINTS))
     chosen = np.sort(rng.choice(n, count, replace=False))
     with serial_blas():
-        before, after = _distances(X.rows(chosen)), _distances(points[chosen])
+        before, after = _distances(X.rows(chosen)), _distances(points.rows(chosen))
     ratios = after[before > 0] / before[before > 0]
     return float(np.abs(ratios**2 - 1).max(initial=0)), len(before)

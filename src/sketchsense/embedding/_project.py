@@ -9,8 +9,8 @@ import scipy.sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from .._core import checks
-from .._core.matrix import Matrix, as_matrix
-from .._core.results import Result, warn_unconverged
+from .._core.matrix import Matrix, as_matrix, map_blocks
+from .._core.results import Counted, counts_passes, warn_unconverged
 from .._core.types import Array, MatrixLike, Seed
 from ..operators import Gaussian, SparseSign
 from ._dimensions import jl_dimension, jl_eps
@@ -23,7 +23,7 @@ _GAUSSIAN_WORK = 2**30
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Projection(Result):
+class Projection(Counted):
     """Points in fewer dimensions, and the map that took them there.
 
     Attributes
@@ -46,6 +46,8 @@ class Projection(Result):
         ``"gaussian"``, ``"sparse"``, or ``"identity"`` if no dimension could be saved.
     iterations : int
         The operators drawn. One that is seen to miss `eps` is replaced.
+    passes : int or None
+        How often a matrix on disk or on Dask was read; None for one in memory.
     """
 
     points: Array
@@ -70,11 +72,15 @@ class Projection(Result):
         matrix, d = as_matrix(Y, "Y"), self.operator.shape[1]
         if matrix.shape[1] != d:
             raise ValueError(f"Y must have {d} columns, as X had, got shape {matrix.shape}")
-        return _unchanged(matrix) if self.method == "identity" else row_images(matrix, self.operator)
+        points: Array = matrix.hand_over(_images(matrix, None if self.method == "identity" else self.operator))
+        return points
 
 
-def _unchanged(X: Matrix) -> Array:
-    return X.finite(X.columns(np.arange(X.shape[1])))
+def _images(X: Matrix, S: Any) -> Matrix:
+    """Return the points under S, or as they are if that is None."""
+    if S is None:
+        return map_blocks(lambda _, block: block.finite(block.columns(np.arange(block.shape[1]))), X)
+    return map_blocks(lambda _, block: row_images(block, S), X)
 
 
 def _nonzeros(dimension: int, eps: float) -> int:
@@ -98,6 +104,7 @@ def _target(n: int, d: int, eps: float | None, dimension: int | None, delta: flo
     return dimension, jl_eps(n, dimension, delta)
 
 
+@counts_passes
 def project(
     X: MatrixLike,
     eps: float | None = None,
@@ -147,7 +154,9 @@ def project(
     dimension, eps = _target(n, d, eps, dimension, checks.fraction("delta", delta))
     if dimension >= d:
         identity = aslinearoperator(scipy.sparse.eye_array(d, format="csr"))
-        return Projection(_unchanged(matrix), identity, 0.0, 0.0, n * (n - 1) // 2, True, "identity", 0)
+        return Projection(
+            matrix.hand_over(_images(matrix, None)), identity, 0.0, 0.0, n * (n - 1) // 2, True, "identity", 0
+        )
     if method == "auto":
         # Drawing a normal entry costs as much as using it on a few hundred points. The calibration of the
         # sparse operator ends at eps = 1.
@@ -159,9 +168,9 @@ def project(
             S = Gaussian(dimension, d, rng=generator)
         else:
             S = SparseSign(dimension, d, nnz=_nonzeros(dimension, eps), rng=generator)
-        points = row_images(matrix, S)
+        points = _images(matrix, S)
         seen, pairs = sampled_distortion(matrix, points, generator)
-        return Projection(points, S, eps, seen, pairs, seen <= eps, method, iterations)
+        return Projection(matrix.hand_over(points), S, eps, seen, pairs, seen <= eps, method, iterations)
 
     result = draw(1)
     while not result.converged and result.iterations < _MOST_DRAWS:

@@ -39,7 +39,7 @@ def as_points(name: str, value: MatrixLike, width: int | None = None) -> Points:
         X.sum_duplicates()
     if not sparse or not np.isfinite(X.data).all():
         for rows in spans(0, X.shape[0], 2**20 // X.shape[1]):
-            checks.finite(name, dense(X[rows]), rows.start)
+            checks.finite(name, dense(X[rows]), (rows.start, 0))
     return X
 
 

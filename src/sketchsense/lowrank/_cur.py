@@ -8,6 +8,7 @@ import numpy as np
 from .._core import checks, linalg
 from .._core.factored import Factored
 from .._core.matrix import Matrix, as_matrix
+from .._core.results import Counted, counts_passes
 from .._core.threads import serial_blas
 from .._core.types import Array, MatrixLike, Seed, double, epsilon
 from ._goal import Goal, column_basis, pivoted, relative_error
@@ -17,7 +18,7 @@ from ._svd import Options
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CUR(Factored):
+class CUR(Factored, Counted):
     """The result of `cur`: A ≈ C·core·R. It multiplies with ``@``, and ``toarray()`` writes it out.
 
     Attributes
@@ -36,6 +37,8 @@ class CUR(Factored):
     method : str
     iterations : int
         The number of ranks tried.
+    passes : int or None
+        How often a matrix on disk or on Dask was read; None for one in memory.
     """
 
     rows: Array
@@ -56,6 +59,7 @@ class CUR(Factored):
         return self._left, self._right
 
 
+@counts_passes
 def cur(
     A: MatrixLike, rank: int | None = None, *, max_error: float | None = None, method: str = "pivot", rng: Seed = None
 ) -> CUR:
@@ -120,7 +124,7 @@ def _select(A: Matrix, rank: int, method: str, rng: np.random.Generator) -> tupl
         columns = pivot_columns(A, rank, rng)[0]
         return pivoted(A.columns(columns).T)[0][:rank], columns
     U, _, Vh = Options(rank, 0.01, "auto", None, rng).decompose(A, None, A.dtype)
-    sides = U.astype(double(A.dtype)), Vh.T.astype(double(A.dtype))
+    sides = np.asarray(U, double(A.dtype)), Vh.T.astype(double(A.dtype))
     rows, columns = (dominant_rows(Q, 0.01)[0] if method == "maxvol" else _volume_sample(Q, rng) for Q in sides)
     return rows, columns
 
@@ -146,11 +150,11 @@ class _Span:
     """The span of some columns, without the directions that are only rounding error: C = Q·diag(s)·Vh·diag(units)."""
 
     def __init__(self, C: Array, rng: np.random.Generator) -> None:
-        Q, B = column_basis(C, rng)
+        Q, B = column_basis(as_matrix(C), rng)
         self.units = linalg.power_of_two(linalg.column_norms(C))
         U, s, Vh = linalg.dense_svd(B / self.units)
         count = max(int(np.count_nonzero(s > epsilon(C.dtype) * s[0] / 2)), 1)
-        self.Q, self.s, self.Vh = as_matrix(Q).times(U[:, :count].astype(C.dtype)), s[:count], Vh[:count]
+        self.Q, self.s, self.Vh = Q.times(U[:, :count].astype(C.dtype)), s[:count], Vh[:count]
 
 
 class _Fit:
@@ -160,7 +164,7 @@ class _Fit:
         self.C, self.R = _Span(A.finite(A.columns(columns)), rng), _Span(A.finite(A.H.columns(rows)), rng)
         self.middle = linalg.adjoint(self.C.Q) @ A.finite(A.times(self.R.Q))
         self.left, self.right = self.C.Q @ self.middle, linalg.adjoint(self.R.Q)
-        self.error, self.exact = relative_error(A, linalg.norm(self.middle), self.left, self.right)
+        self.error, self.exact = relative_error(A, linalg.norm(self.middle), as_matrix(self.left), self.right)
 
     def core(self) -> Array:
         """Return C⁺ A R⁺, without the terms whose rounding errors in C·core·R would outweigh them."""

@@ -16,6 +16,6 @@ def direct(task: Task) -> Subspace:
     progress.report("decomposing")
     T, (m, n) = task.T, task.T.shape
     square = m < 2 * n
-    U, s, Vh = linalg.dense_svd(T.finite(T.row_block(slice(0, m))) if square else T.triangular_factor(T.dtype))
+    U, s, Vh = linalg.dense_svd(T.finite(T.toarray()) if square else T.triangular_factor(T.dtype))
     count = task.wanted(s, linalg.adjoint(Vh)) or n
     return Subspace(linalg.adjoint(Vh[:count]).copy(), 0, left=(U[:, :count].copy(), s[:count]) if square else None)

@@ -22,6 +22,6 @@ def embed(task: Task) -> Subspace:
         progress.report("sketching")
         Vh = linalg.dense_svd(T.sketch(task.test_matrix(rows, m, "sparse"), T.dtype))[2]
         V = np.ascontiguousarray(linalg.adjoint(Vh[: min(2 * rank + 10, n)]))
-        if task.rank or task.wanted(tall_svd(T.times(V), task.rng)[2], V):
+        if task.rank or task.wanted(tall_svd(T.image(V), task.rng)[2], V):
             return Subspace(V, steps)
         rank *= 2

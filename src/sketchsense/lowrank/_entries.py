@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core import checks, linalg
 from .._core.keys import gaussian
-from .._core.matrix import Matrix
+from .._core.matrix import Dense, Matrix
 from .._core.matrix.base import BLOCK_ENTRIES
 from .._core.threads import spans
 from .._core.types import Array, DType, epsilon, floating
@@ -112,7 +112,7 @@ class AtHand(Source):
                 + (size / unit) ** 2
             )
         distance, exact = (
-            (unit * square**0.5, True) if square > epsilon(self.dtype) ** 0.4 else self.A.distance(left, right)
+            (unit * square**0.5, True) if square > epsilon(self.dtype) ** 0.4 else self.A.distance(Dense(left), right)
         )
         sizes = linalg.column_norms((self.A.times(G) - left @ (right @ G)).T)
         return Audit(distance, self._norm, exact and self.A.exact_norm, int(sizes.argmax()))

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.linalg
 
 from .._core import checks, linalg
-from .._core.matrix import Matrix
-from .._core.orthonormal import orthonormalize
+from .._core.matrix import Matrix, map_blocks
+from .._core.orthonormal import orthonormal_basis
 from .._core.results import warn_unconverged
 from .._core.threads import serial_blas
 from .._core.types import Array, epsilon
@@ -52,14 +52,14 @@ def tails(sizes: Array) -> Array:
     return np.asarray(np.sqrt(np.append(np.cumsum(sizes[::-1] ** 2)[::-1][1:], 0.0)))
 
 
-def column_basis(C: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+def column_basis(C: Matrix, rng: np.random.Generator) -> tuple[Matrix, Array]:
     """Return Q with orthonormal columns and a square B with C = Q B, whatever the rank and the scale of C."""
-    units = linalg.power_of_two(linalg.column_norms(C))
-    Q, B, _ = orthonormalize((C / units).astype(C.dtype, copy=False), rng)
+    units = linalg.power_of_two(C.column_norms())
+    Q, B, _ = orthonormal_basis(map_blocks(lambda _, c: (c.toarray() / units).astype(c.dtype, copy=False), C), rng)
     return Q, B * units
 
 
-def relative_error(A: Matrix, kept: float, left: Array, right: Array) -> tuple[float, bool]:
+def relative_error(A: Matrix, kept: float, left: Matrix, right: Array) -> tuple[float, bool]:
     """Return ‖A − left·right‖_F / ‖A‖_F, and whether it is exact.
 
     `kept` is √(‖A‖² − ‖A − left·right‖²), which saves a pass unless the subtraction would cancel.

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._core import checks, linalg, progress
 from .._core.factored import Factored
-from .._core.matrix import Matrix, as_matrix
+from .._core.matrix import Dense, Matrix, as_matrix, map_blocks
+from .._core.results import Counted, counts_passes
 from .._core.threads import serial_blas
 from .._core.types import Array, MatrixLike, Seed, epsilon
 from ..operators import SparseSign
@@ -14,7 +15,7 @@ from ._goal import Goal, column_basis, pivoted, relative_error, tails
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Interpolative(Factored):
+class Interpolative(Factored, Counted):
     """The result of `interpolative`: A ≈ skeleton @ coefficients or, for rows, coefficients @ skeleton.
 
     It multiplies with ``@``, and ``toarray()`` writes it out.
@@ -35,6 +36,8 @@ class Interpolative(Factored):
     method : str
     iterations : int
         The number of sketches taken.
+    passes : int or None
+        How often a matrix on disk or on Dask was read; None for one in memory.
     """
 
     indices: Array
@@ -52,6 +55,7 @@ class Interpolative(Factored):
         return (self.skeleton, self.coefficients) if self.axis == "columns" else (self.coefficients, self.skeleton)
 
 
+@counts_passes
 def interpolative(
     A: MatrixLike, rank: int | None = None, *, max_error: float | None = None, axis: str = "columns", rng: Seed = None
 ) -> Interpolative:
@@ -89,11 +93,15 @@ def interpolative(
     )
     with serial_blas():
         found = interpolate(matrix.H if by_rows else matrix, goal, checks.generator(rng))
-    turn = linalg.adjoint if by_rows else np.asarray
+    if by_rows:
+        coefficients = matrix.hand_over(Dense(linalg.adjoint(found.coefficients)))
+        skeleton = linalg.adjoint(found.C.toarray())
+    else:
+        coefficients, skeleton = found.coefficients, matrix.hand_over(found.C)
     return Interpolative(
         indices=found.indices,
-        coefficients=turn(found.coefficients),
-        skeleton=turn(found.C),
+        coefficients=coefficients,
+        skeleton=skeleton,
         axis=axis,
         rank=len(found.indices),
         error=found.error,
@@ -129,7 +137,7 @@ class Interpolation:
     """A ≈ C·coefficients for C = A[:, indices]."""
 
     indices: Array
-    C: Array
+    C: Matrix
     coefficients: Array
     error: float
     exact: bool
@@ -143,12 +151,12 @@ def interpolate(A: Matrix, goal: Goal, rng: np.random.Generator) -> Interpolatio
         (indices, foreseen), sketches = pivot_columns(A, rank, rng), sketches + 1
         last = rank == goal.rank or foreseen[-1] < 4 * eps
         if last or goal.met(foreseen[-1]):
-            C = A.columns(indices)
+            C = _chosen(A, indices)
             Q, B = column_basis(C, rng)
             # In triangular form, each prefix of the columns spans a prefix of the basis.
             turn, R = np.linalg.qr(B)
-            Q = as_matrix(Q).times(turn.astype(Q.dtype))
-            P = linalg.adjoint(A.finite(A.adjoint_times(Q)))
+            Q = Q.image(turn.astype(Q.dtype))
+            P = linalg.adjoint(A.finite(A.cross(Q)))
             count = rank
             if goal.max_error is not None:
                 outside = relative_error(A, linalg.norm(P), Q, P)[0]
@@ -157,16 +165,21 @@ def interpolate(A: Matrix, goal: Goal, rng: np.random.Generator) -> Interpolatio
                 count = int(enough[0]) + 1 if len(enough) else rank * last
             # A prefix can fall short if its columns are dependent to rounding, and then a longer one is tried.
             while count:
-                found = _fit(A, indices[:count], C[:, :count], R[:count, :count], P[:count], sketches)
+                first = C if count == rank else _chosen(C, np.arange(count))
+                found = _fit(A, indices[:count], first, R[:count, :count], P[:count], sketches)
                 if goal.met(found.error) or (last and count == rank):
                     return found
                 count = min(count + count // 10 + 1, rank) * (count < rank)
         rank = min(2 * rank, goal.rank)
 
 
-def _fit(A: Matrix, indices: Array, C: Array, R: Array, P: Array, sketches: int) -> Interpolation:
+def _chosen(A: Matrix, indices: Array) -> Matrix:
+    return map_blocks(lambda _, block: block.columns(indices), A)
+
+
+def _fit(A: Matrix, indices: Array, C: Matrix, R: Array, P: Array, sketches: int) -> Interpolation:
     """Solve R·coefficients = P, leaving out directions in which the columns are only rounding error."""
-    units = linalg.power_of_two(linalg.column_norms(C))
+    units = linalg.power_of_two(C.column_norms())
     U, s, Vh = linalg.dense_svd(R / units)
     count = int(np.count_nonzero(s > 2 * epsilon(A.dtype) * s[0]))
     inside = linalg.adjoint(U[:, :count]) @ P

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core import linalg, progress
-from .._core.matrix import as_matrix
-from .._core.orthonormal import orthonormalize
+from .._core.matrix import Matrix, as_matrix, map_blocks
+from .._core.orthonormal import orthonormal_basis, orthonormalize
 from .._core.types import Array, double
 from ._task import Subspace, Task
 
@@ -100,14 +100,14 @@ class _GolubKahan(_Lanczos):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        self.U = _Basis(np.empty((task.T.shape[0], 0), task.T.dtype))
+        self.U: Matrix | None = None
 
     def step(self, block: Array) -> None:
         self.V.append(block)
-        U, diagonal, above = orthonormalize(self.task.T.times(block), self.task.rng, self.U.columns, block.shape[1])
-        self.U.append(U)
+        U, diagonal, above = orthonormal_basis(self.task.T.image(block), self.task.rng, self.U, block.shape[1])
+        self.U = U if self.U is None else map_blocks(_side_by_side, self.U, U)
         self._extend_small(np.vstack([above, diagonal]))
-        self._advance(self.task.T.adjoint_times(U))
+        self._advance(self.task.T.cross(U))
 
     def ritz(self) -> _Ritz:
         left, s, right = linalg.dense_svd(self.small)
@@ -115,11 +115,16 @@ class _GolubKahan(_Lanczos):
 
     def restart(self, ritz: _Ritz, keep: int) -> None:
         super().restart(ritz, keep)
-        self.U = _Basis(self.U.times(ritz.left[:, :keep]))
+        assert self.U is not None
+        self.U = self.U.image(ritz.left[:, :keep].astype(self.U.dtype))
         self.small = np.diag(ritz.s[:keep]).astype(self.small.dtype)
 
     def subspace(self, ritz: _Ritz, count: int, steps: int) -> Subspace:
         return Subspace(self.V.times(ritz.right[:, :count]), steps)
+
+
+def _side_by_side(_: slice, left: Matrix, right: Matrix) -> Array:
+    return np.hstack([left.toarray(), right.toarray()])
 
 
 def block_width(task: Task) -> int:
@@ -182,6 +187,6 @@ def krylov(task: Task, budget: float = np.inf) -> Subspace | None:
 
 def step_seconds(task: Task, width: int, size: int) -> float:
     """Estimate the cost of a step: the pass, the orthogonalisation and the check."""
-    return (
-        task.T.seconds(width) + 8 * task.T.shape[1] * size * width / 5e10 + min(size, 25 * width) * size**2 / 3e9 + 4e-4
-    )
+    T = task.T
+    small = 8 * T.shape[1] * size * width / 5e10 + min(size, 25 * width) * size**2 / 3e9 + 4e-4
+    return T.pass_seconds + T.seconds(width) + small

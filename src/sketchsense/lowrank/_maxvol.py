@@ -70,9 +70,8 @@ def maxvol(A: MatrixLike, *, tol: float = 0.01) -> Maxvol:
     wide = matrix.shape[0] < matrix.shape[1]
     T = matrix.H if wide else matrix
     with serial_blas():
-        Q = column_basis(T.finite(T.columns(np.arange(T.shape[1]))).astype(double(T.dtype)), np.random.default_rng(0))[
-            0
-        ]
+        C = T.finite(T.columns(np.arange(T.shape[1]))).astype(double(T.dtype))
+        Q = column_basis(as_matrix(C), np.random.default_rng(0))[0].toarray()
         indices, B, swaps = dominant_rows(Q, tol)
     dominance = float(np.abs(B).max())
     if dominance > 1 + tol:

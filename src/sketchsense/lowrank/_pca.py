@@ -1,19 +1,20 @@
 """Principal component analysis."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks, linalg
-from .._core.matrix import Matrix, as_matrix
-from .._core.results import Result
+from .._core.matrix import Matrix, as_matrix, map_blocks
+from .._core.results import Counted, counts_passes
 from .._core.types import Array, MatrixLike, Seed, epsilon, real
 from ._svd import SVD, Options
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PCA(Result):
+class PCA(Counted):
     """The result of `pca`.
 
     Attributes
@@ -33,6 +34,8 @@ class PCA(Result):
         With ``scale=True`` the standard deviations (divisor m − 1), and 1 for a constant column.
     rank, error, error_exact, residuals, converged, method, iterations
         As in `SVD`, for the centred and scaled data. So ``error²`` is the share of variance left out.
+    passes : int or None
+        How often a matrix on disk or on Dask was read; None for one in memory.
     """
 
     components: Array
@@ -62,12 +65,16 @@ class PCA(Result):
         points, single = _points("X", X, self.components.shape[1])
         dtype = np.result_type(points.dtype, self.components)
         weights = linalg.adjoint(self.components) / (1 if self.scale is None else self.scale[:, None])
-        if points.dtype.kind != dtype.kind:  # real points, complex mean
-            scores = points.centered(self._double_mean.real).times(weights) - 1j * self._double_mean.imag @ weights
-        else:
-            scores = points.centered(self._double_mean).times(weights)
-        scores = points.finite(scores).astype(dtype, copy=False)
-        return np.asarray(scores[0] if single else scores)
+        mean = self._double_mean
+
+        def coordinates(_: slice, block: Matrix) -> Array:
+            if block.dtype.kind != dtype.kind:  # real points, complex mean
+                scores = block.centered(mean.real).times(weights) - 1j * mean.imag @ weights
+            else:
+                scores = block.centered(mean).times(weights)
+            return np.asarray(block.finite(scores), dtype)
+
+        return _mapped(coordinates, points, single)
 
     def inverse_transform(self, Z: ArrayLike) -> Array:
         """Return the points that have the given coordinates.
@@ -77,9 +84,19 @@ class PCA(Result):
         Z : array_like of shape (points, rank), or one point of shape (rank,)
         """
         scores, single = _points("Z", Z, self.rank)
-        points = scores.finite(scores.times(self.components * (1 if self.scale is None else self.scale)))
-        points += self._double_mean
-        return points[0] if single else points
+        weights, mean = self.components * (1 if self.scale is None else self.scale), self._double_mean
+
+        def points(_: slice, block: Matrix) -> Array:
+            product = block.finite(block.times(weights))
+            product += mean
+            return product
+
+        return _mapped(points, scores, single)
+
+
+def _mapped(function: Callable[[slice, Matrix], Array], points: Matrix, single: bool) -> Array:
+    images: Array = points.hand_over(map_blocks(function, points))
+    return images[0] if single else images
 
 
 def _points(name: str, X: MatrixLike, width: int) -> tuple[Matrix, bool]:
@@ -90,6 +107,7 @@ def _points(name: str, X: MatrixLike, width: int) -> tuple[Matrix, bool]:
     return points, single
 
 
+@counts_passes
 def pca(
     X: MatrixLike,
     rank: int | None = None,
@@ -154,11 +172,11 @@ def pca(
         centered.know_norm(linalg.norm(norms))
     else:
         centered = centered.scaled(0.0)
-    return from_svd(options.decompose(centered, max_error, dtype), m, centered.norm, mean, deviations)
+    return from_svd(options.decompose(centered, max_error, dtype, scores=True), m, centered.norm, mean, deviations)
 
 
 def from_svd(result: SVD, m: int, norm: float, mean: Array, deviations: Array | None) -> PCA:
-    """Describe the SVD of m centred rows of that Frobenius norm as their PCA. Its U becomes the scores."""
+    """Describe the SVD of m centred rows of that Frobenius norm as their PCA. Its U holds the scores."""
     dtype = result.Vh.dtype
     s = result.s.astype(float)
     with np.errstate(over="ignore"):
@@ -168,7 +186,7 @@ def from_svd(result: SVD, m: int, norm: float, mean: Array, deviations: Array | 
         explained_variance=explained,
         explained_variance_ratio=((s / (norm or 1.0)) ** 2).astype(real(dtype)),
         singular_values=result.s,
-        scores=np.multiply(result.U, result.s, out=result.U),
+        scores=result.U,
         mean=mean.astype(dtype),
         scale=None if deviations is None else deviations.astype(real(dtype)),
         rank=result.rank,

@@ -20,9 +20,9 @@ def power(task: Task) -> Subspace:
     Z, steps = task.start_block(_oversampled(task.rank or 20, n)), 0
     while True:
         V = orthonormalize(Z, task.rng)[0]
-        Q, K, s, W = tall_svd(T.times(V), task.rng)
+        Q, K, s, W = tall_svd(T.image(V), task.rng)
         V = as_matrix(V).times(W.astype(V.dtype))
-        Z = T.adjoint_times(as_matrix(Q).times(K.astype(V.dtype)))
+        Z = T.cross(Q.image(K.astype(V.dtype)))
         steps += 1
         progress.report("power iteration", steps)
         if steps < 3 and len(s) < n:  # so far the values say more about the start than about T

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._core import checks, linalg
-from .._core.matrix import Matrix, as_matrix
-from .._core.results import Result, warn_unconverged
+from .._core.matrix import Dense, Matrix, as_matrix, map_blocks
+from .._core.results import Counted, counts_passes, warn_unconverged
 from .._core.threads import serial_blas
 from .._core.types import Array, DType, MatrixLike, Seed, epsilon, real
 from ._direct import direct, direct_seconds
@@ -28,14 +28,16 @@ _REMEDIES = {
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SVD(Result):
+class SVD(Counted):
     """The result of `svd`. It unpacks as ``U, s, Vh``.
 
     The sketches of `sketchsense.stream` return it too, and say what their figures mean.
 
     Attributes
     ----------
-    U : ndarray of shape (m, rank)
+    U : array of shape (m, rank)
+        Like every result with a row for each of A's, it is a Dask array if A is one, and a ``numpy.memmap`` of a
+        temporary file if A is on disk and it does not fit the budget.
     s : ndarray of shape (rank,)
         Descending. Beyond rounding, none exceeds the true singular value of the same position.
     Vh : ndarray of shape (rank, n)
@@ -59,6 +61,8 @@ class SVD(Result):
         The method used.
     iterations : int
         Steps taken, each one or two passes over A; 0 for "gram" and "direct".
+    passes : int or None
+        How often a matrix on disk or on Dask was read; None for one in memory.
     """
 
     U: Array
@@ -76,6 +80,7 @@ class SVD(Result):
         return iter((self.U, self.s, self.Vh))
 
 
+@counts_passes
 def svd(
     A: MatrixLike,
     rank: int | None = None,
@@ -150,8 +155,8 @@ class Options:
             checks.generator(rng),
         )
 
-    def decompose(self, A: Matrix, max_error: float | None, dtype: DType) -> SVD:
-        """Solve, warn if the tolerance was missed, and return the factors in the given type."""
+    def decompose(self, A: Matrix, max_error: float | None, dtype: DType, scores: bool = False) -> SVD:
+        """Solve, warn if the tolerance was missed, and return the factors in that type; with `scores`, U·s for U."""
         wide = A.shape[0] < A.shape[1]
         T, unit = A.H if wide else A, 1.0
         if A.exact_norm:
@@ -169,7 +174,12 @@ class Options:
             best = triplets(task, found, signs_from_left=wide)
 
         error = best.distance / T.norm if T.norm else 0.0
-        U, V = (best.V, best.U) if wide else (best.U, best.V)
+        U, V = (Dense(best.V), best.U.toarray()) if wide else (best.U, best.V)
+        with np.errstate(over="ignore"):
+            s = (best.s * unit).astype(real(dtype))
+        if (scores or U.dtype != dtype) and np.isfinite(s).all():
+            factors = s if scores else 1
+            U = map_blocks(lambda _, block: np.multiply(block.toarray(), factors, dtype=dtype, casting="same_kind"), U)
         residuals = best.residuals
         if dtype != T.dtype:  # the factors are about to be rounded
             error, residuals = (
@@ -186,8 +196,8 @@ class Options:
             remedy = _REMEDIES["gram"] if method == "gram" else f"{dtype} allows no less; raise max_error"
             warn_unconverged(f"the error is {error:.1e}, above max_error={max_error:g}", remedy)
         return SVD(
-            U=U.astype(dtype, copy=False),
-            s=(best.s * unit).astype(real(dtype)),
+            U=A.hand_over(U),
+            s=s,
             Vh=linalg.adjoint(V).astype(dtype, copy=False),
             rank=len(best.s),
             error=error,
@@ -219,10 +229,11 @@ def _auto(task: Task) -> tuple[Subspace, str]:
     by_lapack = direct_seconds(task) if T.has_rows else np.inf
     if by_lapack < 1e-3:
         return direct(task), "direct"
+    by_lapack += T.pass_seconds
     width, size = block_width(task), min(2 * (task.rank or 20) + 100, n)
     expected = size / width * step_seconds(task, width, size // 2) if size < n else np.inf
     # A sparse matrix or an operator can be far smaller than any square array of its side.
-    fits = n * n <= max(4 * T.entries, 2**24)
+    fits = n * n <= max(4 * T.entries, 2**24) and (n * n <= 2**20 or T.holds(3 * n * n))
     by_gram = gram_seconds(task) if fits else np.inf
     if expected < by_gram and (found := krylov(task, by_gram)) is not None:
         return found, "krylov"

@@ -92,7 +92,7 @@ class Task:
             return self.rank_for(s, 0.0) or len(s)
         outside = self.outside_by_subtraction(s)
         if outside is None:
-            outside = self.T.distance(self.T.times(V), linalg.adjoint(V))[0]
+            outside = self.T.distance(self.T.image(V), linalg.adjoint(V))[0]
         # Once the values reach the rounding errors, more of them would not help.
         signal = int(np.count_nonzero(s > 4 * self.rounding(s[0])))
         return self.rank_for(s, outside) or (max(signal, 1) if signal < len(s) else None)

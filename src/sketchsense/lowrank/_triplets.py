@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core import linalg
-from .._core.matrix import as_matrix
+from .._core.matrix import Dense, Matrix, as_matrix
 from .._core.orthonormal import tall_svd
 from .._core.types import Array
 from ._task import Subspace, Task
@@ -15,7 +15,7 @@ from ._task import Subspace, Task
 class Triplets:
     """T ≈ U diag(s) Vᴴ, with T V = U diag(s) to rounding."""
 
-    U: Array
+    U: Matrix
     s: Array
     V: Array
     residuals: Array
@@ -38,9 +38,10 @@ def triplets(task: Task, found: Subspace, signs_from_left: bool) -> Triplets:
     """Project T on the subspace (Rayleigh–Ritz), keep the triplets wanted, and measure them."""
     T, V, dtype, image = task.T, found.V, task.T.dtype, None
     if found.left is not None:
-        U, s = found.left
+        U: Matrix = Dense(found.left[0])
+        s = found.left[1]
     else:
-        Y = T.times(V)
+        Y = T.image(V)
         Q, K, s, W = tall_svd(Y, task.rng)
         count = task.wanted(s, found.V) or len(s)
         s, V = s[:count], as_matrix(V).times(W[:, :count].astype(dtype))
@@ -48,16 +49,16 @@ def triplets(task: Task, found: Subspace, signs_from_left: bool) -> Triplets:
         if not signs_from_left:  # fixing the signs here saves a pass over U
             signs = sign_factors(V)
             V, K = V * signs, K * signs
-        U = as_matrix(Q).times(K.astype(dtype))
+        U = Q.image(K.astype(dtype))
         if found.image is not None and Q is Y and s[0] < 100 * s[-1]:
             image = as_matrix(found.image).times(K.astype(dtype))
-    residuals = linalg.column_norms((T.adjoint_times(U) if image is None else image) - V * s)
+    residuals = linalg.column_norms((T.cross(U) if image is None else image) - V * s)
     if image is not None:  # allow for the rounding errors of TᴴT
         residuals = np.hypot(residuals, 2 * task.rounding(s[0]) * s[0] / s)
     if signs_from_left or found.left is not None:
-        signs = sign_factors(U if signs_from_left else V)
-        U *= signs
-        V = V * signs
+        left = U.toarray()  # what is left here is right for the user, and comes to memory anyway
+        signs = sign_factors(left if signs_from_left else V)
+        U, V = Dense(np.multiply(left, signs, out=left)), V * signs
     distance, exact = task.outside_by_subtraction(s), True
     if distance is None:
         distance, exact = T.distance(U, (s[:, None] * linalg.adjoint(V)).astype(dtype))

@@ -59,7 +59,9 @@ class Banded(Sketch):
 
     def _add_product(self, out: Array, block: Any, start: int) -> None:
         sparse = scipy.sparse.issparse(block)
-        large = block.size >= (sparse_kind if sparse else dense_kind).COMPILED_ENTRIES
+        least = (sparse_kind if sparse else dense_kind).COMPILED_ENTRIES
+        # A block of a large matrix is worth the compiler as much as the whole is.
+        large = block.size * min(self.shape[1] / block.shape[0], 64) >= least
         if not large or block.shape[1] < 4:
             for part in spans(0, block.shape[0], block.shape[0] if sparse else 2**18):
                 S = self._columns(start + part.start, start + part.stop).astype(real(out.dtype), copy=False)

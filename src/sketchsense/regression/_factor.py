@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from .._core import linalg
+from .._core.keys import gaussian
 from .._core.threads import serial_blas
 from .._core.types import Array, epsilon
 from ._backward_error import KarlsonWalden
@@ -126,6 +127,17 @@ class Factor:
     def rank(self) -> int:
         """The numerical rank."""
         return int(self.preconditioner.shape[1])
+
+    def mixtures(self, width: int, rng: np.random.Generator) -> Array:
+        """Return M G for a Gaussian G of that width.
+
+        M is known only up to a rotation, which rounding and the order of the rows decide. The product is not.
+        """
+        M, G = self.preconditioner, gaussian(rng, (len(self.R), width), self.R.dtype)
+        if self.revealed is None and self._inverse is not None:
+            return np.asarray((M * linalg.phases(M.diagonal()).conj()) @ G)
+        U, _, Vh = linalg.dense_svd(M * self.scales[:, None])
+        return np.asarray(M @ (linalg.adjoint(U @ Vh) @ G))
 
     def damped(self, diagonal: Array) -> "Factor":
         """Return the factor of T stacked on a diagonal matrix."""

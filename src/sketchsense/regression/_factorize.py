@@ -31,10 +31,10 @@ def qr_seconds(rows: int, n: int) -> float:
     return 2 * rows * n * (n + 100) / _QR_FLOPS
 
 
-def by_qr(T: Matrix, B: Array | None, cutoff: float) -> tuple[Factor, Array]:
+def by_qr(T: Matrix, B: Matrix | None, cutoff: float) -> tuple[Factor, Array]:
     """Factor T = QR, and return QᴴB too."""
     progress.report("factoring")
-    dtype = double(T.dtype if B is None else np.result_type(T.dtype, B))
+    dtype = double(T.dtype if B is None else np.result_type(T.dtype, B.dtype))
     return _split(T.triangular_factor(dtype, B), T.shape[1], cutoff, 0.0)
 
 
@@ -43,13 +43,14 @@ def sketch_seconds(T: Matrix, rows: int) -> float:
     n = T.shape[1]
     steps = math.log(1e-12) / math.log(math.sqrt(n / rows))
     sketching = 5 * T.seconds() if T.has_rows else T.seconds(n) / 2
-    return sketching + qr_seconds(rows, n) + steps * (T.seconds() + n * n / 2e9 + 5e-5)
+    return sketching + qr_seconds(rows, n) + steps * (T.pass_seconds + T.seconds() + n * n / 2e9 + 5e-5)
 
 
 def preconditioner_rows(T: Matrix) -> int:
     """Return the size of sketch that balances its factorisation against the steps that it saves."""
-    sizes = (max(multiple * T.shape[1], _FEWEST_ROWS) for multiple in (6, 8, 12, 16, 24, 32, 64))
-    return min(sizes, key=lambda rows: sketch_seconds(T, rows))
+    sizes = [max(multiple * T.shape[1], _FEWEST_ROWS) for multiple in (6, 8, 12, 16, 24, 32, 64)]
+    fitting = [rows for rows in sizes if T.holds(4 * rows * T.shape[1])] or sizes[:1]
+    return min(fitting, key=lambda rows: sketch_seconds(T, rows))
 
 
 def solution_rows(n: int, eps: float) -> int:
@@ -68,7 +69,7 @@ def solution_rows(n: int, eps: float) -> int:
 
 
 def by_sketch(
-    T: Matrix, B: Array | None, cutoff: float, rows: int, rng: np.random.Generator, nnz: int = 8
+    T: Matrix, B: Matrix | None, cutoff: float, rows: int, rng: np.random.Generator, nnz: int = 8
 ) -> tuple[Factor, Array]:
     """Factor S T = QR for a sparse sign sketch S, and return QᴴS B too."""
     m, n = T.shape
@@ -76,11 +77,11 @@ def by_sketch(
         return by_qr(T if T.has_rows else as_matrix(T.columns(np.arange(n)), T.name), B, cutoff)
     progress.report("sketching")
     S = SparseSign(rows, m, nnz=nnz, rng=rng)
-    dtype: DType = double(T.dtype if B is None else np.result_type(T.dtype, B))
+    dtype: DType = double(T.dtype if B is None else np.result_type(T.dtype, B.dtype))
     stack = np.zeros((rows, n + (0 if B is None else B.shape[1])), dtype, order="F")
     T.add_sketch(S, stack[:, :n])
     if B is not None:
-        as_matrix(B).add_sketch(S, stack[:, n:])
+        B.add_sketch(S, stack[:, n:])
     return _split(T.finite(linalg.triangular_factor(stack)), n, cutoff, math.sqrt(n / rows))
 
 
@@ -122,7 +123,7 @@ def _by_singular_gram(T: Matrix, G: Array, cutoff: float) -> Factor | None:
     for part in spans(0, n - rank, 16):
         V, units = null[:, part], scales[:, None]
         V -= M @ (linalg.adjoint(M) @ (T.normal(V / units) / units))
-        if np.any(linalg.column_norms(T.times(V / units)) > cutoff * kept.top * linalg.column_norms(V)):
+        if np.any(T.image(V / units).column_norms() > cutoff * kept.top * linalg.column_norms(V)):
             return None
     R[:, sizes == 0] = 0
     distortion = 4 * epsilon(np.float64) * kept.condition**2

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._core import checks, linalg
-from .._core.keys import gaussian, own_stream
-from .._core.matrix import Matrix, as_matrix
+from .._core.keys import own_stream
+from .._core.matrix import Dense, Matrix, as_matrix, map_blocks
 from .._core.matrix.base import FLOPS
 from .._core.threads import serial_blas
 from .._core.types import Array, MatrixLike, Seed, epsilon, real
@@ -39,7 +39,8 @@ def leverage_scores(
 
     Returns
     -------
-    ndarray of shape (m,)
+    array of shape (m,)
+        A Dask array if A is one.
 
     References
     ----------
@@ -56,17 +57,20 @@ def leverage_scores(
     if rank is not None:
         U, s, _ = svd(matrix, rank, tol=1e-10, rng=generator)
         kept = s > rank_cutoff(max(matrix.shape), epsilon(matrix.dtype)) * s[0]
-        scores = linalg.column_norms((U[:, kept] * (s[kept] / np.hypot(s[kept], ridge**0.5))).T) ** 2
+        shrink = np.where(kept, s / np.hypot(s, ridge**0.5 + ~kept), 0)
+        scores = map_blocks(lambda _, u: linalg.column_norms((u.toarray() * shrink).T)[:, None] ** 2, as_matrix(U))
     else:
         with serial_blas():
             scores = scores_of(matrix, ridge, eps, generator)
-    return np.asarray(np.minimum(scores, 1).astype(real(matrix.dtype)))
+    dtype = real(matrix.dtype)
+    column: Array = matrix.hand_over(map_blocks(lambda _, block: np.minimum(block.toarray(), 1).astype(dtype), scores))
+    return column[:, 0]
 
 
 def exact_factor(T: Matrix) -> Factor:
     """Factor a tall matrix to about ten digits or better: through its Gram matrix if that will do."""
     cutoff, (m, n) = rank_cutoff(T.shape[0], epsilon(T.dtype)), T.shape
-    if not T.has_rows or T.gram_seconds + 2e-4 < _factorize.qr_seconds(m, n) / 2:
+    if not T.has_rows or T.gram_seconds + T.pass_seconds + 2e-4 < _factorize.qr_seconds(m, n) / 2:
         factor = _factorize.by_gram(T, cutoff)
         if factor is not None and factor.distortion < 1e-10:
             return factor
@@ -104,13 +108,13 @@ def _plan(A: Matrix, eps: float) -> tuple[int, int | None]:
     return min(plans, key=lambda plan: plan[0])[1:] if plans else (m, None)
 
 
-def scores_of(A: Matrix, ridge: float, eps: float | None, rng: np.random.Generator) -> Array:
-    """Return the scores in double precision."""
+def scores_of(A: Matrix, ridge: float, eps: float | None, rng: np.random.Generator) -> Matrix:
+    """Return the scores as one column, in double precision."""
     m, n = A.shape
     if m < n:  # the scores depend on A Aᴴ alone, which a square matrix has too
         factor = exact_factor(A.H)
         if ridge == 0:
-            return np.asarray(np.maximum(1 - linalg.column_norms(factor.null.T) ** 2, 0))
+            return Dense(np.maximum(1 - linalg.column_norms(factor.null.T) ** 2, 0)[:, None])
         return scores_of(as_matrix(linalg.adjoint(factor.R)), ridge, None, rng)
     rows, width = (m, None) if eps is None else _plan(A, 0.9 * eps)
     if rows == m:
@@ -122,19 +126,19 @@ def scores_of(A: Matrix, ridge: float, eps: float | None, rng: np.random.Generat
 
 def scores_from(
     A: Matrix, factor: Factor, ridge: float, rows: int | None, width: int | None, rng: np.random.Generator
-) -> Array:
+) -> Matrix:
     """Return the squared row norms of A M, given the factor of a sketch of that many rows, or of A itself."""
     diagonal = np.full(A.shape[1], ridge**0.5)
-    M = (factor.damped(diagonal) if ridge else factor).preconditioner
+    damped = factor.damped(diagonal) if ridge else factor
     if ridge and rows is not None:
         # The inverse of a sketched Gram matrix is too large by about 1/(1 − d/rows), for d effective dimensions.
-        factor = replace(factor, R=factor.R / (1 - linalg.norm(factor.R @ M) ** 2 / rows) ** 0.5)
-        M = factor.damped(diagonal).preconditioner
-    rank = M.shape[1]
+        dimensions = linalg.norm(factor.R @ damped.preconditioner) ** 2
+        damped = replace(factor, R=factor.R / (1 - dimensions / rows) ** 0.5).damped(diagonal)
+    rank = damped.rank
     if rank == 0:
-        return np.zeros(A.shape[0])
-    if width is not None and width < rank:
-        M = M @ gaussian(rng, (rank, width), M.dtype) / width**0.5
-    scores = A.row_norms(M) ** 2
+        return map_blocks(lambda _, block: np.zeros((block.shape[0], 1)), A)
+    M = damped.mixtures(width, rng) / width**0.5 if width is not None and width < rank else damped.preconditioner
+    lengths = map_blocks(lambda _, block: block.row_norms(M)[:, None], A)
     # Their known sum takes out that bias, and whatever else all the estimates have in common.
-    return np.asarray(scores if ridge else scores * (rank / scores.sum()))
+    correction = 1.0 if ridge else rank / lengths.norm**2
+    return map_blocks(lambda _, block: block.toarray() ** 2 * correction, lengths)

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from .._core import checks, linalg
 from .._core.keys import own_stream
-from .._core.matrix import Matrix, as_matrix
+from .._core.matrix import Dense, Matrix, as_columns, as_matrix, map_blocks
 from .._core.matrix.base import FLOPS
-from .._core.results import Result, warn_unconverged
-from .._core.sampling import inclusion_probabilities, pivotal
+from .._core.results import Counted, counts_passes, warn_unconverged
+from .._core.sampling import inclusion_probabilities, pivotal, shortlist
 from .._core.threads import serial_blas
 from .._core.types import Array, DType, MatrixLike, Seed, double, epsilon
 from . import _factorize, _polish
@@ -27,7 +27,7 @@ _LARGEST_FACTOR = 5000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LeastSquares(Result):
+class LeastSquares(Counted):
     """The result of `lstsq`. For several right-hand sides the two figures are arrays, one entry each.
 
     Attributes
@@ -52,6 +52,8 @@ class LeastSquares(Result):
         Where the triangular factor came from.
     iterations : int
         Steps of refinement, each one pass over A.
+    passes : int or None
+        How often a matrix on disk or on Dask was read; None for one in memory.
     """
 
     x: Array
@@ -75,6 +77,7 @@ class _Solution:
     steps: int
 
 
+@counts_passes
 def lstsq(
     A: MatrixLike,
     b: ArrayLike,
@@ -129,27 +132,44 @@ def lstsq(
     (array([1., 2., 3.]), 3, True)
     """
     matrix = as_matrix(A)
-    targets = checks.vectors("b", b, matrix.shape[0], "row of A")
+    targets, single = as_columns("b", b, matrix.shape[0], "row of A")
     ridge = checks.nonnegative("ridge", ridge)
     method = checks.choice("method", method, METHODS)
     tol = None if tol is None else checks.fraction("tol", tol)
     eps = checks.positive("eps", eps)
 
-    dtype, cutoff = np.result_type(matrix.dtype, targets), rank_cutoff(max(matrix.shape), epsilon(matrix.dtype))
+    dtype, cutoff = np.result_type(matrix.dtype, targets.dtype), rank_cutoff(max(matrix.shape), epsilon(matrix.dtype))
     if weights is not None:
         factors = np.sqrt(checks.weights("weights", weights, matrix.shape[0], "row of A"))
-        matrix, targets = matrix.H.scaled(factors).H, (targets.T * factors).T
-    return _solve(matrix, targets, ridge, tol, dtype, cutoff, method, eps, rng)
+        matrix = matrix.H.scaled(factors).H
+    return _solve(
+        matrix,
+        targets if weights is None else _weighted(targets, factors),
+        single,
+        ridge,
+        tol,
+        dtype,
+        cutoff,
+        method,
+        eps,
+        rng,
+    )
+
+
+def _weighted(B: Matrix, factors: Array) -> Matrix:
+    return map_blocks(lambda _, b, factor: b.finite(b.toarray()) * factor.toarray(), B, Dense(factors[:, None]))
 
 
 def solve_compressed(R: Matrix, targets: Array, ridge: float, dtype: DType, rows: int) -> LeastSquares:
     """Solve a problem of that many rows and that type, which an orthogonal transformation has shortened."""
-    return _solve(R, targets, ridge, None, dtype, rank_cutoff(rows, epsilon(dtype)), "direct", 0.1, 0)
+    B = Dense(targets.reshape(len(targets), -1))
+    return _solve(R, B, targets.ndim == 1, ridge, None, dtype, rank_cutoff(rows, epsilon(dtype)), "direct", 0.1, 0)
 
 
 def _solve(
     matrix: Matrix,
-    targets: Array,
+    targets: Matrix,
+    single: bool,
     ridge: float,
     tol: float | None,
     dtype: DType,
@@ -159,9 +179,9 @@ def _solve(
     rng: Seed,
 ) -> LeastSquares:
     # With right-hand sides of unit norm, nothing below overflows unless A itself nearly does.
-    B = targets.reshape(len(targets), -1).astype(double(targets.dtype))
-    units = linalg.power_of_two(linalg.column_norms(B))
-    B /= units
+    B = map_blocks(lambda _, b: b.finite(b.toarray()).astype(double(b.dtype), copy=False), targets)
+    units = linalg.power_of_two(B.column_norms())
+    B = map_blocks(lambda _, b: b.toarray() / units, B)
     with serial_blas():
         problem = _Problem(matrix, B, ridge, tol, dtype, cutoff)
         solution = problem.solve(method, eps, checks.generator(rng))
@@ -176,7 +196,6 @@ def _solve(
             (solution.iterate.X * (units / problem.unit)).astype(dtype),
             solution.iterate.residual_norms * units,
         )
-    single = targets.ndim == 1
     return LeastSquares(
         x=X[:, 0] if single else X,
         residual_norm=float(residuals[0]) if single else residuals,
@@ -192,7 +211,7 @@ def _solve(
 class _Problem:
     """A checked problem, and the choice of a route through it."""
 
-    def __init__(self, A: Matrix, B: Array, ridge: float, tol: float | None, dtype: DType, cutoff: float) -> None:
+    def __init__(self, A: Matrix, B: Matrix, ridge: float, tol: float | None, dtype: DType, cutoff: float) -> None:
         self.A, self.B, self.ridge, self.tol, self.dtype = A, B, ridge, tol, dtype
         self.wide = A.shape[0] < A.shape[1]
         self.T = A.H if self.wide else A
@@ -213,7 +232,7 @@ class _Problem:
             sketched = _factorize.sketch_seconds(T, rows)
             method = "direct" if T.has_rows and (direct < sketched or rows >= m) else "precondition"
             # The Gram matrix is wasted on an ill-conditioned A, so it is tried only when clearly cheaper.
-            cheap = T.gram_seconds + n**3 / FLOPS + 2e-4 < 0.5 * min(direct, sketched)
+            cheap = T.gram_seconds + 2 * T.pass_seconds + n**3 / FLOPS + 2e-4 < 0.5 * min(direct, sketched)
             if cheap and (factor := _factorize.by_gram(T, self.cutoff)) is not None:
                 return self._refined(factor, None, "precondition", "gram")
         if method == "direct":
@@ -234,10 +253,12 @@ class _Problem:
         T, n, rng = refinement.T, self.T.shape[1], own_stream(rng)
         scores = scores_from(T, refinement.undamped, refinement.ridge, rows, PROJECTION, rng)
         # Unlike a sketch, a sample leaves the residual's heavy rows to chance, hence three times the size.
-        chances = inclusion_probabilities(scores, 3 * _factorize.solution_rows(n, eps))
-        indices = pivotal(chances, rng)
-        sample = T.H.restricted(indices).scaled(chances[indices] ** -0.5).H
-        B = self.B[indices] * chances[indices, None] ** -0.5
+        size = 3 * _factorize.solution_rows(n, eps)
+        candidates, scores_there, listed = shortlist(scores, size, rng)
+        chances = inclusion_probabilities(scores_there / listed, size)
+        chosen = pivotal(chances, rng)
+        indices, factors = candidates[chosen], (listed * chances)[chosen] ** -0.5
+        sample, B = T.H.restricted(indices).scaled(factors).H, Dense(self.B.rows(indices) * factors[:, None])
         problem = _Problem(sample, B, refinement.ridge, None, double(self.dtype), self.cutoff)
         X = problem.solve("auto", eps, rng).iterate.X / problem.unit
         return refinement.measure(X, X[:0])
@@ -277,7 +298,7 @@ class _Problem:
         iterate, errors = self._judged(refinement, refinement.run(iterate, target))
         T = refinement.T
         if source == "qr" and not self.wide and T.shape[0] * T.shape[1] <= _polish.MOST_ENTRIES:
-            X = _polish.polished(T.row_block(slice(0, T.shape[0])), self.B, refinement.ridge, damped, iterate.X)
+            X = _polish.polished(T.toarray(), self.B.toarray(), refinement.ridge, damped, iterate.X)
             better, better_errors = self._judged(refinement, refinement.measure(X, iterate.Y))
             if np.all(better_errors <= np.maximum(errors, target)):  # not so if A is singular to rounding
                 iterate, errors = better, better_errors
@@ -311,7 +332,7 @@ class _Problem:
 
     def _iterative(self, rng: np.random.Generator) -> _Solution:
         solver = Unfactored(self.A, self.ridge, self.tol or self.full_accuracy)
-        iterate = measure(self.A, self.B, self.ridge, self._rounded(solver.solve(self.B, rng)))
+        iterate = measure(self.A, self.B, self.ridge, self._rounded(solver.solve(self.B.toarray(), rng)))
         errors = solver.backward_bounds(iterate)
         # The bound itself cannot fall below √eps when the residual is small but not zero.
         converged = solver.finished and self._accepted(errors, epsilon(self.dtype) ** 0.5)

@@ -15,7 +15,8 @@ import numpy as np
 from .._core import progress
 from .._core.cg import conjugate_gradients
 from .._core.linalg import adjoint, column_norms
-from .._core.matrix import Matrix
+from .._core.matrix import Matrix, fold_blocks
+from .._core.matrix.base import add_moments
 from .._core.types import Array, epsilon
 from ._backward_error import KarlsonWalden
 from ._factor import Factor
@@ -39,17 +40,22 @@ class Iterate:
     Y: Array
 
 
-def measure(A: Matrix, B: Array, ridge: float, X: Array) -> Iterate:
+def measure(A: Matrix, B: Matrix, ridge: float, X: Array) -> Iterate:
     """Compute the residuals of X, and the defects Aᴴ(B − A X) − ridge·X."""
-    R, gradients = A.residual(X, B)
-    norms = A.finite(column_norms(R))
+
+    def residual(_: slice, block: Matrix, b: Matrix) -> tuple[Array, Array]:
+        R, gradients = block.residual(X, b.toarray())
+        return gradients, column_norms(R)
+
+    gradients, norms = fold_blocks(residual, add_moments, A, B)
+    A.finite(norms)
     return Iterate(X, gradients - ridge * X, norms, np.hypot(norms, ridge**0.5 * column_norms(X)), X[:0])
 
 
 class Refinement(ABC):
     """min ‖A X − B‖² + ridge·‖X‖², given a factor of T, the tall one of A and Aᴴ."""
 
-    def __init__(self, T: Matrix, B: Array, ridge: float, factor: Factor) -> None:
+    def __init__(self, T: Matrix, B: Matrix, ridge: float, factor: Factor) -> None:
         self.T, self.B, self.ridge = T, B, ridge
         self.undamped, self.factor = (
             factor,
@@ -130,7 +136,7 @@ class Tall(Refinement):
         """Return the solution that the factor gives by itself. C is QᴴB, if that is known."""
         M = self.factor.preconditioner
         if C is None:
-            X = M @ (adjoint(M) @ self.T.adjoint_times(self.B))
+            X = M @ (adjoint(M) @ self.T.cross(self.B))
         else:
             X = M @ (adjoint(self.undamped.R @ M) @ C) if self.ridge else self.factor.solve(C)
         return self.measure(X, X[:0])
@@ -165,9 +171,9 @@ class Wide(Refinement):
     """T = Aᴴ: the solution is X = AᴴY with (AAᴴ + ridge·I) Y = B, and so has the least norm."""
 
     def start(self, C: Array | None) -> Iterate:
-        norms = column_norms(self.B)
-        X = np.zeros((self.T.shape[0], self.B.shape[1]), np.result_type(self.B, self.factor.R))
-        return Iterate(X, self.B, norms, norms, 0 * self.B)
+        B = self.B.toarray()
+        norms, X = column_norms(B), np.zeros((self.T.shape[0], B.shape[1]), np.result_type(B, self.factor.R))
+        return Iterate(X, B, norms, norms, 0 * B)
 
     def _in_range(self, R: Array) -> Array:
         """Leave out what no X can fit. With a small ridge it would make Y huge."""
@@ -175,7 +181,7 @@ class Wide(Refinement):
         return np.asarray(R - null @ (adjoint(null) @ R))
 
     def measure(self, X: Array, Y: Array) -> Iterate:
-        R = self.B - self.T.adjoint_times(X)
+        R = self.B.toarray() - self.T.adjoint_times(X)
         norms = self.T.finite(column_norms(R))
         stacked = np.hypot(norms, self.ridge**0.5 * column_norms(X))
         return Iterate(X, R - self.ridge * Y, norms, stacked, Y)

@@ -1,15 +1,17 @@
 """Sampling rows in proportion to their leverage."""
 
+import operator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._core import checks, linalg, progress
 from .._core.keys import own_stream
-from .._core.matrix import Matrix, as_matrix
+from .._core.matrix import Matrix, among, as_matrix, fold_blocks
 from .._core.matrix.base import BLOCK_ENTRIES
-from .._core.results import Result
-from .._core.sampling import inclusion_probabilities, pivotal
+from .._core.results import Counted, counts_passes
+from .._core.sampling import inclusion_probabilities, pivotal, shortlist
 from .._core.threads import serial_blas, spans
 from .._core.types import Array, MatrixLike, Seed, real
 from ._leverage import exact_factor, scores_from
@@ -21,7 +23,7 @@ _POOL = 30
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RowSample(Result):
+class RowSample(Counted):
     """The result of `sample_rows`: the sampled matrix is ``S A = weights[:, None] * A[indices]``.
 
     Attributes
@@ -40,6 +42,8 @@ class RowSample(Result):
     method : str
     iterations : int
         The number of samples drawn.
+    passes : int or None
+        How often a matrix on disk or on Dask was read; None for one in memory.
     """
 
     indices: Array
@@ -51,6 +55,7 @@ class RowSample(Result):
     iterations: int
 
 
+@counts_passes
 def sample_rows(A: MatrixLike, eps: float | None = None, *, size: int | None = None, rng: Seed = None) -> RowSample:
     """Choose weighted rows of A that keep the length of every A x nearly as it is.
 
@@ -105,40 +110,61 @@ class Sampler:
         if not A.has_rows and A.shape[0] * A.shape[1] <= 8 * BLOCK_ENTRIES:  # n products, not one for each row
             A = as_matrix(A.columns(np.arange(A.shape[1])), A.name)
         factor = exact_factor(A)
-        self.A, self.rng, self.M, self.rank = A, rng, factor.preconditioner, factor.rank
+        self.A, self.rng, self.factor, self.M, self.rank = A, rng, factor, factor.preconditioner, factor.rank
         self.scores = scores_from(A, factor, 0.0, None, PROJECTION if self.rank > 4 * PROJECTION else None, rng)
-        #: The rows that alone see some direction. A sample without one of them has lost it.
-        likely = np.flatnonzero(self.scores > 0.3)
-        self.scores[likely] = linalg.column_norms(self.whitened(likely).T) ** 2
+        self._listed, self.candidates = 0, np.arange(0)
+
+    def _shortlist(self, size: int) -> None:
+        """Bring the scores of enough candidates for a sample of that size to memory."""
+        if size <= self._listed or len(self.candidates) == self.A.shape[0]:
+            return
+        self._listed = 2 * size
+        self.candidates, self.candidate_scores, self.chances = shortlist(self.scores, self._listed, self.rng)
+        # These rows alone see some direction. A sample without one of them has lost it.
+        likely = self.candidate_scores > 0.3
+        self.candidate_scores[likely] = linalg.column_norms(self.whitened(self.candidates[likely]).T) ** 2
 
     def whitened(self, indices: Array, M: Array | None = None) -> Array:
         """Return rows of A M."""
-        M = self.M if M is None else M
-        parts = spans(0, len(indices), BLOCK_ENTRIES // self.A.shape[1])
-        return np.vstack([M[:0], *(self.A.rows(indices[part]) @ M for part in parts)])
+        M, order = self.M if M is None else M, np.argsort(indices)
+        out, ascending = np.empty((len(indices), M.shape[1]), M.dtype), indices[order]
+        if len(indices):
+            parts = fold_blocks(
+                lambda rows, block: [Y for _, Y in _products(rows, block, ascending, M)], operator.add, self.A
+            )
+            out[order] = np.vstack(parts)
+        return out
 
     def draw(self, size: int) -> tuple[Array, Array, Array]:
         """Return the indices, their weights, and the least and the greatest of ‖S A x‖² / ‖A x‖²."""
-        chances = inclusion_probabilities(self.scores, size)
+        self._shortlist(size)
+        scores = self.candidate_scores
         if size > self.rank:
             # With room to spare, the rows that nearly alone see some direction are simply kept.
-            chances = inclusion_probabilities(self.scores / np.maximum(1 - self.scores, 1e-9) ** 0.5, size)
+            scores = scores / np.maximum(1 - scores, 1e-9) ** 0.5
+        chances = inclusion_probabilities(scores / self.chances, size)
         larger = np.minimum(chances * np.clip(BLOCK_ENTRIES / PROJECTION / size, 1, _POOL), 1)
         pool = pivotal(larger, self.rng)
         left = inclusion_probabilities(chances[pool] / larger[pool], size)
-        narrow = self.M if self.rank <= PROJECTION else self.M @ self.rng.standard_normal((self.rank, PROJECTION))
-        order = _by_similarity(self.whitened(pool, narrow), left)
+        narrow = self.M if self.rank <= PROJECTION else self.factor.mixtures(PROJECTION, self.rng)
+        order = _by_similarity(self.whitened(self.candidates[pool], narrow), left)
         chosen = np.sort(order[pivotal(left[order], self.rng)])
-        indices, weights = pool[chosen], (larger[pool] * left)[chosen] ** -0.5
-        if np.all(weights == 1) and len(indices) == np.count_nonzero(self.scores):
+        indices, weights = self.candidates[pool[chosen]], ((self.chances * larger)[pool] * left)[chosen] ** -0.5
+        if np.all(self.chances == 1) and np.all(weights == 1) and len(indices) == np.count_nonzero(scores):
             return indices, weights, np.ones(2)
         return indices, weights, np.maximum(np.linalg.eigvalsh(self._gram(indices, weights))[[0, -1]], 0)
 
     def _gram(self, indices: Array, weights: Array) -> Array:
-        G = np.zeros((self.rank, self.rank), self.M.dtype)
-        for part in spans(0, len(indices), BLOCK_ENTRIES // self.A.shape[1]):
-            G += as_matrix(weights[part, None] * self.whitened(indices[part])).gram(G.dtype)
-        return G
+        M, order = self.M, np.argsort(indices)
+        ascending, factors = indices[order], weights[order, None]
+
+        def gram(rows: slice, block: Matrix) -> Array:
+            G = np.zeros((M.shape[1], M.shape[1]), M.dtype)
+            for part, Y in _products(rows, block, ascending, M):
+                G += as_matrix(factors[part] * Y).gram(G.dtype)
+            return G
+
+        return fold_blocks(gram, np.add, self.A)
 
     def completed(self, indices: Array, weights: Array) -> tuple[Array, Array, Array]:
         """Give a sample of at least `rank` rows full rank, by trading its most redundant rows for missing ones."""
@@ -156,6 +182,13 @@ class Sampler:
         return indices[order], weights[order], np.linalg.eigvalsh(self._gram(indices, weights))[[0, -1]]
 
 
+def _products(rows: slice, block: Matrix, indices: Array, M: Array) -> Iterator[tuple[slice, Array]]:
+    """Yield the places of a few of the ascending indices that lie in a block, and those rows times M."""
+    inside = among(indices, rows)
+    for part in spans(inside.start, inside.stop, BLOCK_ENTRIES // block.shape[1]):
+        yield part, block.rows(indices[part] - rows.start) @ M
+
+
 def _by_similarity(rows: Array, chances: Array) -> Array:
     """Order rows by halving them again and again along the direction in which they differ most."""
     points = np.hstack([rows.real, rows.imag]) if rows.dtype.kind == "c" else rows
@@ -170,7 +203,7 @@ def _by_similarity(rows: Array, chances: Array) -> Array:
             continue
         centred = points[group] - points[group].mean(axis=0)
         along = centred @ centred[np.argmax(np.einsum("ij,ij->i", centred, centred))]
-        positions = centred @ (along @ centred)
+        positions = (centred @ (along @ centred)).astype(np.float32)  # so that rounding does not order equal rows
         group, gaps = group[np.argsort(positions, kind="stable")], np.diff(np.sort(positions))
         # The cut goes near the middle, at a gap, so that equal rows stay together.
         sizes = np.arange(1, len(group))

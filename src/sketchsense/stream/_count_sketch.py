@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._core.types import Array, Seed
 from . import _count_sums
 from . import _hashing as hashing
 from ._batch import TEXT, Batch, Ledger, checked, integer_type, joined
+from ._blockwise import feed_keys
 from ._count_sums import Sums
 from ._hashing import LANES, ROWS
 from ._summary import State, Summary
@@ -106,6 +108,13 @@ class CountSketch(Summary):
         self._configure(width, depth, key_bytes, int(draw_key(rng)))
         self._hold(np.zeros((self.depth, self.width)), np.zeros(self._decoder_shape), [])
 
+    @classmethod
+    def _empty(cls, width: int, depth: int, key_bytes: int, seed: int) -> Self:
+        sketch = cls(width, depth, key_bytes=key_bytes, rng=0)
+        sketch._configure(width, depth, key_bytes, seed)
+        sketch._hold(sketch._sums.table, sketch._sums.cells, [])
+        return sketch
+
     def _configure(self, width: int, depth: int, key_bytes: int, seed: int) -> None:
         self.width, self.depth = checks.integer("width", width, 1, _WIDEST), checks.integer("depth", depth, 1, 255)
         self.key_bytes = checks.integer("key_bytes", key_bytes, 0, 4096)
@@ -143,9 +152,12 @@ class CountSketch(Summary):
         Parameters
         ----------
         keys : int, str, or a sequence of either
+            It may be a Dask array or a vector on disk.
         weights : float or array_like of shape (len(keys),), optional
             By default 1. A negative weight deletes.
         """
+        if feed_keys(self, partial(self._empty, self.width, self.depth, self.key_bytes, self._seed), keys, weights):
+            return self
         batch = checked(keys, weights)
         self._ledger, count = self._ledger.after(batch), len(batch.keys)
         if count + len(self._keys) >= _BUFFER:

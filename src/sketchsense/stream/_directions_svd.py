@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from .._core import linalg
+from .._core.matrix import Dense
 from .._core.orthonormal import tall_svd
 from .._core.types import Array, DType, epsilon, real
 from ..lowrank import PCA, SVD
 from ..lowrank._goal import relative_error
 from ..lowrank._pca import from_svd
 from ..lowrank._triplets import sign_factors
-from ._rows import batch_of
+from ._rows import batch_of, outside_memory
 
 
 @dataclass
@@ -40,10 +41,10 @@ def _second_pass(sketch: Directions, V: Array, data: Any) -> tuple[Array, Array,
     Y, rows, distance = np.zeros((V.shape[1], V.shape[1]), V.dtype), 0, 0.0
     norm, exact = 0.0, True
     for given in [data] if whole else data:
-        if (batch := batch_of(given, len(V), "data")) is not None:
+        if (batch := outside_memory(given, len(V), "data") or batch_of(given, len(V), "data")) is not None:
             batch = batch if sketch.mean is None else batch.centered(sketch.mean)
             scores, rows = batch.times(V), rows + batch.shape[0]
-            error, is_exact = relative_error(batch, linalg.norm(scores), scores, linalg.adjoint(V))
+            error, is_exact = relative_error(batch, linalg.norm(scores), Dense(scores), linalg.adjoint(V))
             distance, norm, exact = (
                 np.hypot(distance, error * batch.norm),
                 np.hypot(norm, batch.norm),
@@ -56,8 +57,8 @@ def _second_pass(sketch: Directions, V: Array, data: Any) -> tuple[Array, Array,
     if exact and abs(norm - sketch.norm) > slack:
         raise ValueError(f"data must hold the rows that were sketched, of norm {sketch.norm:.6g}, got {norm:.6g}")
     unit = float(linalg.power_of_two(sketch.norm))
-    Q, K, s, W = tall_svd(Y / unit, np.random.default_rng(0))
-    return Q @ K if whole and rows >= V.shape[1] else Y[:0], s * unit, V @ W, float(distance), exact
+    Q, K, s, W = tall_svd(Dense(Y / unit), np.random.default_rng(0))
+    return Q.times(K) if whole and rows >= V.shape[1] else Y[:0], s * unit, V @ W, float(distance), exact
 
 
 def svd(sketch: Directions, rank: int, data: Any) -> SVD:

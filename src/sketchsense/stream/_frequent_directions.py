@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,8 @@ from .._core.threads import serial_blas, split
 from .._core.types import Array, MatrixLike
 from ..lowrank import PCA, SVD
 from . import _directions_svd
-from ._rows import Blocked, batch_of
+from ._blockwise import feed
+from ._rows import Blocked, batch_of, outside_memory
 from ._summary import State
 
 _SHARED_ENTRIES = 2**22
@@ -90,7 +92,10 @@ class FrequentDirections(Blocked):
         return cls(d, min(k + math.ceil(min(k / (eps * (2 + eps)), d)), d), center=center)
 
     def update(self, rows: MatrixLike) -> Self:
-        """Add one row, or a batch of rows, dense or sparse. Return this sketch."""
+        """Add one row, or a batch of rows: dense, sparse, on disk or on Dask. Return this sketch."""
+        if (stored := outside_memory(rows, self.d)) is not None:
+            empty = partial(type(self), self.d, self.size, center=self.center, names=self.names)
+            return feed(self, empty, type(self).update, stored)
         if (batch := batch_of(rows, self.d)) is None:
             return self
         m, length = batch.shape[0], 16 * self._height

@@ -3,6 +3,7 @@
 import heapq
 from collections import Counter
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._core import checks
 from .._core.threads import spans, split
 from .._core.types import Array
 from ._batch import TEXT, Batch, Ledger, checked, integer_type, joined
+from ._blockwise import feed_keys
 from ._summary import State, Summary
 
 # A long batch is summarised a block at a time, small enough to be sorted in the cache. The blocks of a
@@ -77,9 +79,12 @@ class MisraGries(Summary):
         Parameters
         ----------
         keys : int, str, or a sequence of either
+            It may be a Dask array or a vector on disk.
         weights : float or array_like of shape (len(keys),), optional
             Not negative; by default 1.
         """
+        if feed_keys(self, partial(type(self), self.counters), keys, weights):
+            return self
         batch = checked(keys, weights)
         if batch.weights is not None and (batch.weights < 0).any():
             raise ValueError(f"weights must be at least 0, got {batch.weights.min()}; for deletions use CountSketch")

@@ -7,22 +7,34 @@ import numpy as np
 import scipy.sparse
 
 from .._core import checks
-from .._core.matrix import Matrix, as_matrix
+from .._core.matrix import Matrix, as_matrix, in_blocks
 from .._core.matrix.base import BLOCK_ENTRIES
 from .._core.threads import serial_blas, spans
 from .._core.types import Array, DType, MatrixLike, double
 from ._summary import State, Summary
 
 
+def outside_memory(rows: MatrixLike, width: int, name: str = "rows") -> Matrix | None:
+    """Return a batch of that width if it has rows and is on disk or on Dask. Its entries are not checked."""
+    if (found := in_blocks(rows, name)) is None or found[1] in ((0,), (0, width), (width,)):
+        return None
+    _check_width(name, found[1], width)
+    return found[0]
+
+
+def _check_width(name: str, shape: tuple[int, ...], width: int) -> None:
+    if shape[-1:] != (width,) or len(shape) > 2:
+        raise ValueError(f"{name} must be one row of {width} entries or have {width} columns, got shape {shape}")
+
+
 def batch_of(rows: MatrixLike, width: int, name: str = "rows") -> Matrix | None:
     """Check one row or a batch of rows in full, so that nothing can fail halfway. Return None if it is empty."""
-    if not (scipy.sparse.issparse(rows) or hasattr(rows, "matvec")):
+    if not (scipy.sparse.issparse(rows) or hasattr(rows, "matvec") or isinstance(rows, Matrix)):
         rows = checks.numeric(name, rows)
     shape = tuple(rows.shape)
     if shape in ((0,), (0, width)):
         return None
-    if shape[-1:] != (width,) or len(shape) > 2:
-        raise ValueError(f"{name} must be one row of {width} entries or have {width} columns, got shape {shape}")
+    _check_width(name, shape, width)
     batch = as_matrix(rows.reshape(1, width) if len(shape) == 1 else rows, name)
     if batch.norm > 1e153:
         raise ValueError(f"{name} must have a norm below 1e153, so that its square is finite; got {batch.norm:.1e}")

@@ -1,18 +1,24 @@
 """Least squares on a stream of rows."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks, linalg
-from .._core.matrix import as_matrix
+from .._core.matrix import Matrix, as_columns, as_matrix
 from .._core.types import Array, MatrixLike, epsilon
 from ..regression import LeastSquares
 from ..regression._lstsq import solve_compressed
-from ._rows import Blocked, batch_of
+from ._blockwise import feed
+from ._rows import Blocked, batch_of, outside_memory
 from ._summary import State
+
+
+def _with_block(sketch: Any, rows: Matrix, targets: Matrix) -> Any:
+    return sketch.update(rows, targets.finite(targets.toarray()))
 
 
 class StreamingLstsq(Blocked):
@@ -43,8 +49,14 @@ class StreamingLstsq(Blocked):
         self._R: Array = np.empty((0, width))
 
     def update(self, rows: MatrixLike, targets: ArrayLike) -> Self:
-        """Add one row and its target, or a batch of rows, dense or sparse, and theirs. Return this sketch."""
-        batch, given, k = batch_of(rows, self.d), checks.numeric("targets", targets), self.targets or 1
+        """Add one row and its target, or a batch of rows, as `lstsq` takes them, and theirs. Return this sketch."""
+        k = self.targets or 1
+        if (stored := outside_memory(rows, self.d)) is not None:
+            beside = as_columns("targets", targets, stored.shape[0], "row")[0]
+            if beside.shape[1] != k:
+                raise ValueError(f"targets must have {k} entries for each row, got shape {beside.shape}")
+            return feed(self, partial(type(self), self.d, targets=self.targets), _with_block, stored, beside)
+        batch, given = batch_of(rows, self.d), checks.numeric("targets", targets)
         count = 0 if batch is None else batch.shape[0]
         if given.size != count * k or (count > 1 and len(given) != count):
             shape = (count,) if self.targets is None else (count, k)

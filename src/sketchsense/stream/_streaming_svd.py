@@ -9,18 +9,33 @@ from numpy.typing import ArrayLike
 
 from .._core import checks, linalg
 from .._core.keys import draw_key, normals_at
-from .._core.matrix import Matrix, as_matrix
+from .._core.matrix import Matrix, as_matrix, fold_blocks
 from .._core.matrix.base import CACHE_ENTRIES
 from .._core.orthonormal import orthonormalize
 from .._core.threads import spans
 from .._core.types import Array, DType, MatrixLike, Seed, double, real
 from ..lowrank import SVD
 from ..lowrank._triplets import sign_factors
-from ._rows import Typed, batch_of
+from ._rows import Typed, batch_of, outside_memory
 from ._summary import State
 
 # With this many probes, an estimate of a norm is off by a factor 2 in fewer than one case in 100,000.
 _PROBES = 32
+
+
+def _normals(key: np.uint64, indices: Array, width: int, offset: int) -> Array:
+    positions = indices.astype(np.uint64)[:, None] * np.uint64(width) + np.arange(width, dtype=np.uint64)
+    return normals_at(key, positions + np.uint64(offset))
+
+
+def _psi_times(key: np.uint64, size: int, block: Matrix, rows: Array) -> Array:
+    """Return Ψ[:, rows] times the block, for a Ψ with `size` rows."""
+    height = max(16 * CACHE_ENTRIES // size, 1)
+    total = np.zeros((size, block.shape[1]), double(block.dtype))
+    for part in spans(0, len(rows), height):
+        piece = block if len(rows) <= height else block.H.restricted(np.arange(part.start, part.stop)).H
+        total += linalg.adjoint(piece.adjoint_times(_normals(key, rows[part], size, 2**63)))
+    return total
 
 
 class StreamingSVD(Typed):
@@ -66,28 +81,14 @@ class StreamingSVD(Typed):
         #: The rows that `update` has appended without being told where.
         self._appended = 0
 
-    def _normals(self, indices: Array, width: int, offset: int) -> Array:
-        positions = indices.astype(np.uint64)[:, None] * np.uint64(width) + np.arange(width, dtype=np.uint64)
-        return normals_at(self._key, positions + np.uint64(offset))
-
     @cached_property
     def _omega(self) -> Array:
-        return self._normals(np.arange(self.shape[1]), self.size, 0)
-
-    def _psi_times(self, block: Matrix, rows: Array) -> Array:
-        """Return Ψ[:, rows] times the block."""
-        height = max(16 * CACHE_ENTRIES // len(self._W), 1)
-        total = np.zeros((len(self._W), block.shape[1]), double(block.dtype))
-        for part in spans(0, len(rows), height):
-            piece = block if len(rows) <= height else block.H.restricted(np.arange(part.start, part.stop)).H
-            total += linalg.adjoint(piece.adjoint_times(self._normals(rows[part], len(self._W), 2**63)))
-        return total
+        return _normals(self._key, np.arange(self.shape[1]), self.size, 0)
 
     def _promote(self) -> None:
         self._Y, self._W = (V.astype(double(self._dtype), copy=False) for V in (self._Y, self._W))
 
-    def _add_block(self, block: Matrix, rows: Array, columns: Array | slice, dtype: DType) -> None:
-        Y, W = block.times(self._omega[columns]), self._psi_times(block, rows)
+    def _add_products(self, Y: Array, W: Array, rows: Array | slice, columns: Array | slice, dtype: DType) -> None:
         self._see(dtype)
         self._promote()
         self._Y[rows] += Y
@@ -100,11 +101,18 @@ class StreamingSVD(Typed):
         """
         m, n = self.shape
         first = self._appended if start is None else checks.integer("start", start, 0, m)
-        if (batch := batch_of(rows, n)) is not None:
+        if (batch := outside_memory(rows, n) or batch_of(rows, n)) is not None:
             last = first + batch.shape[0]
             if last > m:
                 raise ValueError(f"rows {first:,} to {last - 1:,} do not fit a matrix of {m:,} rows")
-            self._add_block(batch, np.arange(first, last), slice(None), batch.dtype)
+            key, size, omega = self._key, len(self._W), self._omega
+
+            def products(span: slice, block: Matrix) -> tuple[list[Array], Array]:
+                batch_of(block, n)
+                return [block.times(omega)], _psi_times(key, size, block, first + np.arange(span.start, span.stop))
+
+            Y, W = fold_blocks(products, lambda a, b: (a[0] + b[0], a[1] + b[1]), batch)
+            self._add_products(np.concatenate(Y), W, slice(first, last), slice(None), batch.dtype)
             self._appended = last if start is None else self._appended
         return self
 
@@ -122,9 +130,9 @@ class StreamingSVD(Typed):
         if len(i) and (checked := batch_of(np.broadcast_to(given, i.shape)[:, None], 1, "values")) is not None:
             (used_rows, i), (used_columns, j) = np.unique(i, return_inverse=True), np.unique(j, return_inverse=True)
             entries = checked.row_block(slice(0, len(i)))[:, 0].astype(double(checked.dtype))  # repeats are summed
-            self._add_block(
-                as_matrix(scipy.sparse.coo_array((entries, (i, j)))), used_rows, used_columns, checked.dtype
-            )
+            block = as_matrix(scipy.sparse.coo_array((entries, (i, j))))
+            Y, W = block.times(self._omega[used_columns]), _psi_times(self._key, len(self._W), block, used_rows)
+            self._add_products(Y, W, used_rows, used_columns, checked.dtype)
 
         return self
 
@@ -146,7 +154,7 @@ class StreamingSVD(Typed):
         rank = self.rank if rank is None else checks.integer("rank", rank, 1, self.size, why="the sketch's size")
         unit = float(linalg.power_of_two(linalg.norm(self._W)))
         Q, W = orthonormalize(self._Y / unit, np.random.default_rng(0))[0], self._W / unit
-        PQ = self._psi_times(as_matrix(Q), np.arange(len(Q)))
+        PQ = _psi_times(self._key, len(self._W), as_matrix(Q), np.arange(len(Q)))
         X = np.linalg.lstsq(PQ[:-_PROBES], W[:-_PROBES])[0]
         left, s, Vh = linalg.dense_svd(X)
         signs = sign_factors(linalg.adjoint(Vh[:rank]))

@@ -1,8 +1,20 @@
 """The matrix seam: the few passes through which every algorithm touches its input."""
 
-from .base import Matrix, Sketch
+from .base import Matrix, Sketch, among, fold_blocks, map_blocks
 from .dense import Dense
 from .operator import Operator, product
-from .wrap import as_matrix
+from .wrap import as_columns, as_matrix, in_blocks
 
-__all__ = ["Dense", "Matrix", "Operator", "Sketch", "as_matrix", "product"]
+__all__ = [
+    "Dense",
+    "Matrix",
+    "Operator",
+    "Sketch",
+    "among",
+    "as_columns",
+    "as_matrix",
+    "fold_blocks",
+    "in_blocks",
+    "map_blocks",
+    "product",
+]

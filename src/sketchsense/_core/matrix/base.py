@@ -1,9 +1,9 @@
 """The passes that every kind of matrix offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, reduce
-from typing import Any, NoReturn, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import scipy.sparse
@@ -44,6 +44,9 @@ class Matrix(ABC):
 
     Operands are two-dimensional, and a pass computes in the common type of the matrix and its operand.
     Entries are not checked up front: an algorithm hands the outcome of its first pass to `finite`.
+
+    What a pass returns as an array is in this process's memory. What it returns as a `Matrix` has as many rows
+    as this one and stays where this one is, which may be on disk or on other machines.
     """
 
     name: str
@@ -53,6 +56,12 @@ class Matrix(ABC):
     has_rows = True
     #: The norm of whatever is subtracted after multiplying, which adds to the rounding error.
     cancellation = 0.0
+    #: What fetching the entries adds to each pass, in seconds.
+    pass_seconds = 0.0
+    #: Whether `fold_blocks` and `map_blocks` take it in blocks, rather than whole.
+    in_row_blocks = False
+    #: Where it begins in the user's matrix, if it is a block of that.
+    corner = (0, 0)
     _norm_known = False
 
     @property
@@ -84,11 +93,58 @@ class Matrix(ABC):
         """
         from .centered import Centered
 
-        return Centered(self, np.ones(self.shape[0]), mean.conj())
+        return Centered(self, np.ones(self.shape[0]), mean.conj(), small)
 
     def adjoint_times(self, Y: Array) -> Array:
         """Return Aᴴ Y."""
         return self.H.times(Y)
+
+    def image(self, X: Array) -> "Matrix":
+        """Return A X, kept where A is."""
+        return map_blocks(lambda _, block: block.times(X), self)
+
+    def cross(self, Y: "Matrix") -> Array:
+        """Return Aᴴ Y, for a Y that is kept where A is."""
+        return self.adjoint_times(Y.toarray())
+
+    def toarray(self) -> Array:
+        """Return all the entries as a dense array, which must not be changed."""
+        return self.row_block(slice(0, self.shape[0]))
+
+    def part(self, rows: slice) -> "Matrix":
+        """Return consecutive rows, in memory."""
+        from .dense import Dense
+
+        return Dense(self.row_block(rows), self.name, corner=(rows.start, 0))
+
+    def in_memory(self) -> "Matrix":
+        """Return the matrix in a form that a block's function can take along."""
+        return self
+
+    def hand_over(self, Y: "Matrix") -> Any:
+        """Return the outcome of `map_blocks` as the array that suits the user who passed this matrix."""
+        return Y.toarray()
+
+    def holds(self, entries: float) -> bool:
+        """Tell whether that many numbers fit the memory budget that came with the matrix."""
+        return True
+
+    def accumulate(
+        self, state: T, step: Callable[..., T], empty: Callable[[], T], merge: Callable[[T, T], T], *others: "Matrix"
+    ) -> T:
+        """Take all rows into a state, by ``step(state, block, *blocks of the others)``, which changes and returns it.
+
+        Where blocks are worked on at the same time, each goes into an `empty` state, and those are merged.
+        """
+        return step(state, self, *others)
+
+    def _fold(self, function: Callable[..., T], combine: Callable[[T, T], T], matrices: Sequence["Matrix"]) -> T:
+        return function(slice(0, self.shape[0]), *matrices)
+
+    def _map(self, function: Callable[..., Array], matrices: Sequence["Matrix"]) -> "Matrix":
+        from .dense import Dense
+
+        return Dense(function(slice(0, self.shape[0]), *matrices), self.name)
 
     def apply(self, x: Array) -> Array:
         """Return A x for one vector."""
@@ -199,7 +255,7 @@ class Matrix(ABC):
                 G[:, part] = self.adjoint_times(block.astype(np.result_type(block, dtype), copy=False))
         return G
 
-    def triangular_factor(self, dtype: DType, B: Array | None = None) -> Array:
+    def triangular_factor(self, dtype: DType, B: "Matrix | None" = None) -> Array:
         """Return R of the Householder factorisation [A B] = QR, a block of rows at a time."""
         m, n = self.shape
         width = n if B is None else n + B.shape[1]
@@ -209,7 +265,7 @@ class Matrix(ABC):
             stack[: len(R)] = R
             stack[len(R) :, :n] = self.row_block(rows)
             if B is not None:
-                stack[len(R) :, n:] = B[rows]
+                stack[len(R) :, n:] = B.row_block(rows)
             R = self.finite(linalg.triangular_factor(stack))
         return R
 
@@ -266,20 +322,20 @@ class Matrix(ABC):
     def _norm(self) -> float:
         return linalg.norm((self if self.shape[0] >= self.shape[1] else self.H).column_norms())
 
-    def distance(self, left: Array, right: Array) -> tuple[float, bool]:
+    def distance(self, left: "Matrix", right: Array) -> tuple[float, bool]:
         """Return ‖A − left·right‖_F without cancellation, and whether it is exact rather than estimated."""
         m, n = self.shape
         if self.has_rows and m * n <= max(_PROBES * self.entries, 16 * BLOCK_ENTRIES):
 
             def difference(block: Array, rows: slice) -> float:
-                return linalg.norm(block - left[rows] @ right)
+                return linalg.norm(block - left.row_block(rows) @ right)
 
             return float(self.fold_rows(difference, np.hypot, min_rows=64)), True
         if n <= _EXACT_COLUMNS:
-            parts = [linalg.norm(block - left @ right[:, part]) for part, block in self.column_blocks()]
+            parts = [linalg.norm(block - left.times(right[:, part])) for part, block in self.column_blocks()]
             return linalg.norm(np.array(parts)), True
         probes = self._probes()
-        return linalg.norm(self.times(probes) - left @ (right @ probes)), False
+        return linalg.norm(self.times(probes) - left.times(right @ probes)), False
 
     def seconds(self, width: int = 1) -> float:
         """Estimate the cost of `normal` on a block of that width."""
@@ -293,17 +349,44 @@ class Matrix(ABC):
     def finite(self, outcome: T) -> T:
         """Return the outcome of a pass if it is finite, and otherwise name the entry to blame."""
         if not np.isfinite(np.asarray(outcome)).all():
-            self._blame()
+            self._reject_bad_entry()
+            raise ValueError(f"{self.name} is too large for {self.dtype}: sums of its entries overflow; rescale it")
         return outcome
 
-    def _blame(self) -> NoReturn:
+    def _reject_bad_entry(self) -> None:
+        """Raise the error for an entry that is not finite, if there is one."""
         if self.has_rows:
             for rows in spans(0, self.shape[0], BLOCK_ENTRIES // self.shape[1]):
-                checks.finite(self.name, self.row_block(rows), rows.start)
-        self._overflow()
+                checks.finite(self.name, self.row_block(rows), (self.corner[0] + rows.start, self.corner[1]))
 
-    def _overflow(self) -> NoReturn:
-        raise ValueError(f"{self.name} is too large for {self.dtype}: sums of its entries overflow; rescale it")
+
+def _leader(matrices: Sequence[Matrix]) -> Matrix:
+    """Return the matrix whose blocks the others follow: the one that is hardest to cut or to move."""
+    return max(matrices, key=lambda each: (not each.has_rows, each.shape[1], each.in_row_blocks))
+
+
+def fold_blocks(function: Callable[..., T], combine: Callable[[T, T], T], *matrices: Matrix) -> T:
+    """Call ``function(rows, *blocks)`` on the same rows of each matrix, and combine the outcomes in order.
+
+    A matrix in memory is a single block. Both functions may run on other machines, and more than once. So they
+    must change nothing that they are given, and refer to nothing large.
+    """
+    return _leader(matrices)._fold(function, combine, matrices)
+
+
+def map_blocks(function: Callable[..., Array], *matrices: Matrix) -> Matrix:
+    """Stack ``function(rows, *blocks)``, a row for each of `rows`, where the matrices are. See `fold_blocks`."""
+    return _leader(matrices)._map(function, matrices)
+
+
+def among(indices: Array, rows: slice) -> slice:
+    """Return which of the ascending indices lie in a block."""
+    return slice(*np.searchsorted(indices, [rows.start, rows.stop]))
+
+
+def add_moments(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Combine the `moments` of two blocks of rows."""
+    return a[0] + b[0], np.hypot(a[1], b[1])
 
 
 def real_columns(X: Array) -> Array:

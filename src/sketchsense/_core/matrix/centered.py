@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NoReturn
 
 import numpy as np
 
@@ -18,6 +17,8 @@ class Centered(Matrix):
     inner: Matrix
     u: Array
     v: Array
+    #: Whether u vᴴ is known to be at most a few times as large as what is left.
+    small: bool = False
 
     def __post_init__(self) -> None:
         self.name, self.shape, self.has_rows = self.inner.name, self.inner.shape, self.inner.has_rows
@@ -26,7 +27,7 @@ class Centered(Matrix):
 
     @cached_property
     def H(self) -> "Centered":
-        return Centered(self.inner.H, self.v, self.u)
+        return Centered(self.inner.H, self.v, self.u, self.small)
 
     @property
     def entries(self) -> int:
@@ -57,7 +58,7 @@ class Centered(Matrix):
     @cached_property
     def _cancels_little(self) -> bool:
         """Whether the mean is small enough to be subtracted after squaring, which keeps passes fused."""
-        return self.has_rows and self.cancellation <= 3 * self.norm
+        return self.has_rows and (self.small or self.cancellation <= 3 * self.norm)
 
     def normal(self, X: Array) -> Array:
         if not self._cancels_little:
@@ -97,5 +98,5 @@ class Centered(Matrix):
             return super()._norm()
         return linalg.norm((self if np.all(self.u == 1) else self.H).moments()[1])
 
-    def _blame(self) -> NoReturn:
-        self.inner._blame()
+    def _reject_bad_entry(self) -> None:
+        self.inner._reject_bad_entry()

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from .. import linalg
 from ..threads import spans, split
 from ..types import Array, DType, double, floating, real
-from .base import BLOCK_ENTRIES, CACHE_ENTRIES, FLOPS, Matrix, Sketch, Stored, add_into
+from .base import BLOCK_ENTRIES, CACHE_ENTRIES, FLOPS, Matrix, Sketch, Stored, add_into, add_moments
 
 #: Below this many entries BLAS is done long before the compiler would be.
 COMPILED_ENTRIES = 2**22
@@ -33,6 +33,7 @@ class Dense(Stored):
     transposed: bool = False
     #: Whether it is cut from a matrix that was large enough for the compiled kernels.
     part_of_large: bool = False
+    corner: tuple[int, int] = (0, 0)
 
     def __post_init__(self) -> None:
         self.shape = (self.array.shape[0], self.array.shape[1])
@@ -42,7 +43,7 @@ class Dense(Stored):
     @cached_property
     def H(self) -> "Dense":
         steps = tuple((operation, operand.T) for operation, operand in self.steps)
-        return Dense(self.array.T, self.name, steps, not self.transposed, self.part_of_large)
+        return Dense(self.array.T, self.name, steps, not self.transposed, self.part_of_large, self.corner)
 
     @property
     def entries(self) -> int:
@@ -57,7 +58,7 @@ class Dense(Stored):
 
     def centered(self, mean: Array, small: bool = False) -> Matrix:
         if small and self.dtype == double(self.dtype):
-            return super().centered(mean)
+            return super().centered(mean, small)
         # In single precision the mean is subtracted in two parts, since one would round it.
         high = mean.astype(self.dtype)
         low = (mean - high).astype(self.dtype)
@@ -163,7 +164,7 @@ class Dense(Stored):
             block = block.astype(double(self.dtype), copy=False) if shift is None else block - shift
             return block.sum(axis=0), linalg.column_norms(block)
 
-        sums, norms = self.fold_rows(block_moments, lambda a, b: (a[0] + b[0], np.hypot(a[1], b[1])), min_rows=256)
+        sums, norms = self.fold_rows(block_moments, add_moments, min_rows=256)
         return sums, self.finite(norms)
 
     def column_norms(self) -> Array:
@@ -178,10 +179,15 @@ class Dense(Stored):
 
     @property
     def gram_seconds(self) -> float:
-        return self.seconds() + self.entries * self.shape[1] / FLOPS
+        return gram_seconds(self)
 
-    def _blame(self) -> NoReturn:
-        Matrix._blame(Dense(self.array.T if self.transposed else self.array, self.name))
+    def _reject_bad_entry(self) -> None:
+        Matrix._reject_bad_entry(Dense(self.array.T if self.transposed else self.array, self.name, corner=self.corner))
+
+
+def gram_seconds(A: Matrix) -> float:
+    """Estimate the cost of `gram` on dense entries."""
+    return A.seconds() + A.entries * A.shape[1] / FLOPS
 
 
 def _regular(block: Array) -> Array:

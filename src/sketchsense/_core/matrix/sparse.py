@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from .. import checks, linalg
 from ..threads import spans, split
-from ..types import Array, DType, double
+from ..types import Array, DType, double, floating
 from .base import BLOCK_ENTRIES, FLOPS, Matrix, Sketch, Stored, add_into
 
 #: Below this many non-zeros SciPy is done long before the compiler would be.
@@ -22,6 +23,7 @@ class Sparse(Stored):
     array: Any
     name: str = "A"
     transposed: bool = False
+    corner: tuple[int, int] = (0, 0)
 
     def __post_init__(self) -> None:
         self.shape = self.array.shape
@@ -30,7 +32,7 @@ class Sparse(Stored):
 
     @cached_property
     def H(self) -> "Sparse":
-        return Sparse(self.array.T, self.name, not self.transposed)
+        return Sparse(self.array.T, self.name, not self.transposed, self.corner)
 
     @property
     def entries(self) -> int:
@@ -55,6 +57,9 @@ class Sparse(Stored):
     def row_block(self, rows: slice) -> Array:
         block: Array = self._conjugated(self._row_range(rows).toarray())
         return block
+
+    def part(self, rows: slice) -> Matrix:
+        return Sparse(self._conjugated(self._row_range(rows)), self.name, corner=(rows.start, 0))
 
     def _row_range(self, rows: slice) -> Any:
         A = self.array
@@ -120,10 +125,7 @@ class Sparse(Stored):
 
     @cached_property
     def _gram_routes(self) -> tuple[float, float]:
-        """The estimated cost of `gram` by sparse products, and by dense blocks."""
-        m, n = self.shape
-        counts = np.diff(self.array.indptr) if self.array.format == "csr" else np.bincount(self.array.indices)
-        return 2e-9 * (float(np.sum(counts**2.0)) + 5 * self.entries + n * n), m * n * (n + 100) / FLOPS
+        return gram_routes(self, pattern(self)[1])
 
     @property
     def gram_seconds(self) -> float:
@@ -175,10 +177,40 @@ class Sparse(Stored):
         return float(linalg.column_norms(self.array.data[:, None])[0])
 
     def seconds(self, width: int = 1) -> float:
-        return (self.entries + 2 * sum(self.shape)) * (1e-9 + width * 1.6e-10)
+        return sweep_seconds(self, width)
 
-    def _blame(self) -> NoReturn:
+    def _reject_bad_entry(self) -> None:
         entries = (self.array.T if self.transposed else self.array).tocoo()
         for p in np.flatnonzero(~np.isfinite(entries.data))[:1]:
-            checks.reject_entry(self.name, entries.data[p], entries.row[p], entries.col[p])
-        self._overflow()
+            row, column = self.corner[0] + int(entries.row[p]), self.corner[1] + int(entries.col[p])
+            checks.reject_entry(self.name, entries.data[p], row, column)
+
+
+def canonical(A: Any) -> Any:
+    """Return a floating-point CSR or CSC array without duplicates, on the same memory if `A` is one."""
+    array = (scipy.sparse.csc_array if A.format == "csc" else scipy.sparse.csr_array)(A)
+    array.check_format(full_check=True)  # the kernels trust the indices
+    if not array.has_canonical_format:
+        array = array.copy()
+        array.sum_duplicates()
+    data = array.data.astype(floating(array.dtype), order="C", copy=False)
+    return type(array)((data, array.indices.ravel(), array.indptr.ravel()), shape=array.shape)
+
+
+def pattern(A: Matrix) -> Array:
+    """Return the number of stored entries, and the sum of the squares of their numbers in each row."""
+    if not isinstance(A, Sparse):
+        return np.array([A.entries, A.entries * A.shape[1]], float)
+    counts = np.diff(A.array.indptr) if A.array.format == "csr" else np.bincount(A.array.indices)
+    return np.array([A.entries, np.sum(counts**2.0)])
+
+
+def sweep_seconds(A: Matrix, width: int) -> float:
+    """Estimate the cost of `normal` on sparse entries."""
+    return (A.entries + 2 * sum(A.shape)) * (1e-9 + width * 1.6e-10)
+
+
+def gram_routes(A: Matrix, squares: float) -> tuple[float, float]:
+    """Estimate the cost of `gram` by sparse products and by dense blocks, given the squares from `pattern`."""
+    m, n = A.shape
+    return 2e-9 * (float(squares) + 5 * A.entries + n * n), m * n * (n + 100) / FLOPS

@@ -1,0 +1,89 @@
+"""Blocks that are read from a file, each while the one before it is worked on."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import reduce
+from itertools import chain
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .. import progress
+from ..disk import DiskArray, RawFile, Spool
+from ..types import Array, floating
+from .base import Matrix
+from .store import Job, Store, fetched
+
+T = TypeVar("T")
+
+# A disk gives a few hundred megabytes a second.
+_ENTRIES_PER_SECOND = 3e7
+# A solver has a handful of tall arrays at a time. One that takes more than this share of the budget goes to a file.
+_KEPT_SHARE = 1 / 16
+
+
+def _fetch(job: Job | None) -> tuple[slice, list[Matrix]] | None:
+    return None if job is None else (job[0], [fetched(part) for part in job[1]])
+
+
+class OnDisk(Store):
+    """A `DiskArray`; a vector counts as one column."""
+
+    def __init__(self, array: DiskArray, users: bool = True) -> None:
+        self.array, self.budget, self.dtype = array, array.memory, floating(array.dtype)
+        self.shape = (array.shape[0], (*array.shape, 1)[1])
+        self.axis = int(users and self.shape[1] >= 4 * self.shape[0])
+        self.entry_seconds = 1 / _ENTRIES_PER_SECOND
+        self.origin = id(array._source) if users else None
+
+    def edges(self, axis: int) -> Array:
+        return np.append(np.arange(0, self.shape[axis], self.array._step(axis)), self.shape[axis])
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        return self.array._read(rows, slice(None) if columns == slice(0, self.shape[1]) else columns)
+
+    def _outcomes(self, function: Callable[..., T], jobs: Iterable[Job]) -> Iterator[T]:
+        waiting = iter(jobs)
+        current = _fetch(next(waiting))
+        with ThreadPoolExecutor(1, "sketchsense-reader") as reader:
+            while current is not None:
+                following = next(waiting, None)
+                ahead = None if following is None else reader.submit(_fetch, following)
+                progress.report_pass()
+                with np.errstate(all="ignore"):
+                    outcome = function(current[0], *current[1])
+                del current
+                yield outcome
+                current = None if ahead is None else ahead.result()
+
+    def fold(self, function: Callable[..., T], combine: Callable[[T, T], T], jobs: Iterable[Job]) -> T:
+        with np.errstate(all="ignore"):
+            return reduce(combine, self._outcomes(function, jobs))
+
+    def accumulate(
+        self, state: T, step: Callable[..., T], empty: Callable[[], T], merge: Callable[[T, T], T], jobs: Iterable[Job]
+    ) -> T:
+        return self.fold(lambda _, *parts: step(state, *parts), lambda _, latest: latest, jobs)
+
+    def keep(self, function: Callable[..., Array], jobs: Iterable[Job], rows: int) -> Store:
+        blocks = self._outcomes(function, jobs)
+        first = next(blocks)
+        source: Any
+        if rows * first.shape[1] * first.itemsize <= _KEPT_SHARE * self.array.memory:
+            source, filled = np.empty((rows, first.shape[1]), first.dtype), 0
+            for block in chain([first], blocks):
+                source[filled : filled + len(block)], filled = block, filled + len(block)
+        else:
+            spool = Spool()
+            for block in chain([first], blocks):
+                spool.append(block.astype(first.dtype, copy=False))
+            source = spool.finished()
+        return OnDisk(DiskArray(source, memory=self.array.memory), users=False)
+
+    def native(self) -> Any:
+        source = self.array._source
+        if not isinstance(source, RawFile):
+            return source
+        mapped: Any = np.memmap(source.path, source.dtype, "r+", shape=source.shape)
+        mapped._owner = source.owner
+        return mapped

@@ -1,0 +1,76 @@
+"""Where the blocks of a matrix live, when that is not this process's memory."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from ..types import Array, DType
+from .base import Matrix
+
+T = TypeVar("T")
+
+
+@dataclass
+class Tile:
+    """A rectangle of a store, and how its entries become a `Matrix` once they are fetched."""
+
+    store: "Store"
+    rows: slice
+    columns: slice
+    wrap: Callable[[Any], Matrix]
+
+
+#: A range of rows, with each matrix's part of it.
+Job = tuple[slice, list[Tile | Matrix]]
+
+
+def fetched(part: Tile | Matrix) -> Matrix:
+    """Return the part in this process's memory."""
+    return part if isinstance(part, Matrix) else part.wrap(part.store.read(part.rows, part.columns))
+
+
+class Store(ABC):
+    """The entries of a matrix, and the means to run a function on its blocks."""
+
+    shape: tuple[int, int]
+    dtype: DType
+    sparse = False
+    #: The axis that is cut into blocks wherever a pass leaves the choice.
+    axis: int
+    #: What fetching an entry costs, beyond the arithmetic on it.
+    entry_seconds = 0.0
+    #: The bytes that a solver may take, if they are limited.
+    budget: int | None = None
+    #: What identifies the user's data when passes are counted; None for a solver's own arrays.
+    origin: Hashable | None
+
+    @abstractmethod
+    def edges(self, axis: int) -> Array:
+        """Return where the blocks along an axis begin, and its length. No block is empty."""
+
+    @abstractmethod
+    def read(self, rows: slice, columns: slice) -> Any:
+        """Return a rectangle as a dense or a sparse array."""
+
+    @abstractmethod
+    def fold(self, function: Callable[..., T], combine: Callable[[T, T], T], jobs: Iterable[Job]) -> T:
+        """Call ``function(rows, *parts)`` for each job, and combine the outcomes in order."""
+
+    def accumulate(
+        self, state: T, step: Callable[..., T], empty: Callable[[], T], merge: Callable[[T, T], T], jobs: Iterable[Job]
+    ) -> T:
+        """Do `Matrix.accumulate` on the parts of the jobs."""
+        return merge(state, self.fold(lambda _, *parts: step(empty(), *parts), merge, jobs))
+
+    @abstractmethod
+    def keep(self, function: Callable[..., Array], jobs: Iterable[Job], rows: int) -> "Store":
+        """Stack the outcomes, which have that many rows in all, in a store of this kind."""
+
+    @abstractmethod
+    def native(self) -> Any:
+        """Return what `keep` made as an array for the user."""
+
+    def like(self, array: Any) -> Any:
+        """Return a tall result in the form that suits the user who passed this store."""
+        return array
