@@ -9,7 +9,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from . import counting, embedding, fourier, graph, imaging, kernels, linear_algebra, recovery
+from . import counting, embedding, fourier, graph, imaging, kernels, linear_algebra, outside, recovery
 from .harness import Case, Side, UnavailableError, run
 
 CASES = [
@@ -21,6 +21,7 @@ CASES = [
     *kernels.CASES,
     *imaging.CASES,
     *graph.CASES,
+    *outside.CASES,
 ]
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 START, END = "<!-- table -->", "<!-- end of table -->"
@@ -42,7 +43,7 @@ def machine() -> str:
 
 def row(case: Case, ours: Side, peer: Side, accurate: bool) -> str:
     ratio = peer.seconds / ours.seconds
-    verdict = " (not accurate enough)" if not accurate else " (missed)" if ratio < case.must else ""
+    verdict = " (inaccurate or over budget)" if not accurate else " (missed)" if ratio < case.must else ""
     cells = [
         f"`{case.name}`",
         case.description,

@@ -2,11 +2,13 @@
 
 import ctypes
 import gc
+import math
 import statistics
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +31,10 @@ class Contest:
     required: float | None
     #: Whether a peer that misses `required` is passed over, as long as another one meets it.
     peers_must_qualify: bool = False
+    #: The extra megabytes that our side may take.
+    budget: float = math.inf
+    #: What to shut down or delete afterwards.
+    resources: ExitStack = field(default_factory=ExitStack)
 
 
 @dataclass
@@ -53,8 +59,8 @@ class Side:
     megabytes: float
 
 
-def _kilobytes(field: str) -> int:
-    return next(int(line.split()[1]) for line in Path("/proc/self/status").read_text().splitlines() if field in line)
+def _kilobytes(name: str) -> int:
+    return next(int(line.split()[1]) for line in Path("/proc/self/status").read_text().splitlines() if name in line)
 
 
 def _with_peak_memory(call: Callable[[], Any]) -> tuple[Any, float]:
@@ -86,9 +92,9 @@ def measure(name: str, call: Callable[[], Any], accuracy: Callable[[Any], float]
 
 
 def run(case: Case) -> tuple[Side, Side, list[Side], bool]:
-    """Return our side, the fastest peer, all the peers, and whether our answer was accurate enough."""
+    """Return our side, the fastest peer, all the peers, and whether our answer was accurate enough and within its budget."""
     contest = case.build()
-    with warnings.catch_warnings():
+    with contest.resources, warnings.catch_warnings():
         warnings.simplefilter("error")
         ours = measure("sketchsense", contest.ours, contest.accuracy)
         warnings.simplefilter("ignore")
@@ -97,4 +103,4 @@ def run(case: Case) -> tuple[Side, Side, list[Side], bool]:
     fastest = min(qualified or peers, key=lambda peer: peer.seconds)
     # Two solvers that reach the same answer differ in the last digits of their errors.
     required = 1.01 * fastest.accuracy + 1e-14 if contest.required is None else contest.required
-    return ours, fastest, peers, ours.accuracy <= required
+    return ours, fastest, peers, ours.accuracy <= required and not ours.megabytes > contest.budget

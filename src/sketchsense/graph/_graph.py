@@ -1,13 +1,14 @@
 """A checked graph, and the passes over its edges."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
+from .._core.caching import cached_property
 from .._core.keys import random_bits
 from .._core.threads import spans, split
 from .._core.types import Array

@@ -3,12 +3,12 @@
 import errno
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._core.caching import cached_property
 from .._core.disk import DiskArray, FileError
 from .._core.extras import MissingExtraError
 from .._core.types import Array

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks, linalg, progress
+from .._core.caching import cached_property
 from .._core.results import Result, warn_unconverged
 from .._core.threads import spans
 from .._core.types import Array, MatrixLike, Seed

@@ -1,7 +1,6 @@
 """The kernel matrix of a set of points, whether the kernel is built in, a callable or precomputed."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -9,6 +8,7 @@ import scipy.linalg
 import scipy.sparse
 
 from .._core import checks
+from .._core.caching import cached_property
 from .._core.threads import serial_blas, spans, split
 from .._core.types import Array, MatrixLike, epsilon
 from ._functions import Kernel

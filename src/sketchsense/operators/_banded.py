@@ -1,12 +1,12 @@
 """Sparse matrices with one entry in each band of rows of each column."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from .._core import checks
+from .._core.caching import cached_property
 from .._core.keys import random_bits
 from .._core.matrix import as_matrix
 from .._core.matrix import dense as dense_kind
@@ -60,8 +60,8 @@ class Banded(Sketch):
     def _add_product(self, out: Array, block: Any, start: int) -> None:
         sparse = scipy.sparse.issparse(block)
         least = (sparse_kind if sparse else dense_kind).COMPILED_ENTRIES
-        # A block of a large matrix is worth the compiler as much as the whole is.
-        large = block.size * min(self.shape[1] / block.shape[0], 64) >= least
+        # The blocks of a larger matrix fall just short of the limit.
+        large = block.size * min(self.shape[1] / block.shape[0], 1.5) >= least
         if not large or block.shape[1] < 4:
             for part in spans(0, block.shape[0], block.shape[0] if sparse else 2**18):
                 S = self._columns(start + part.start, start + part.stop).astype(real(out.dtype), copy=False)

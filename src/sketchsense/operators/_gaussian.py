@@ -1,9 +1,8 @@
 """The dense Gaussian sketch."""
 
-from functools import cached_property
-
 import numpy as np
 
+from .._core.caching import cached_property
 from .._core.keys import random_normals
 from .._core.matrix import as_matrix
 from .._core.threads import spans, split

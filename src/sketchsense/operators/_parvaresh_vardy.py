@@ -13,10 +13,10 @@ import itertools
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 
+from .._core.caching import cached_property
 from .._core.types import Array
 
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks, linalg
+from .._core.caching import cached_property
 from .._core.matrix import Matrix, as_matrix, product
 from .._core.matrix.operator import is_ours
 from .._core.results import warn_unconverged

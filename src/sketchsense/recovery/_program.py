@@ -1,11 +1,11 @@
 """A convex recovery problem, and the one place where answers to it are judged."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .._core import linalg
+from .._core.caching import cached_property
 from .._core.types import Array, double, epsilon
 from ._fits import Ball, Diamond, Fit
 from ._measurements import Proof, Signal

@@ -5,12 +5,11 @@ lies between it and √2 times it (Gratton, Jiránek and Titley-Peloquin, 2012).
 a sketch changes it by no more than the sketch's distortion (Epperly, Meier and Nakatsukasa, 2024).
 """
 
-from functools import cached_property
-
 import numpy as np
 import scipy.linalg
 
 from .._core import linalg
+from .._core.caching import cached_property
 from .._core.types import Array
 
 # Beyond this many right-hand sides, one SVD is cheaper than a QR update for each.

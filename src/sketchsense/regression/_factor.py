@@ -1,12 +1,12 @@
 """From a triangular factor to a rank and a preconditioner."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 
 from .._core import linalg
+from .._core.caching import cached_property
 from .._core.keys import gaussian
 from .._core.threads import serial_blas
 from .._core.types import Array, epsilon

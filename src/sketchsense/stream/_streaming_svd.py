@@ -1,6 +1,5 @@
 """The SVD of a matrix that arrives as a sum of updates."""
 
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -8,6 +7,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from .._core import checks, linalg
+from .._core.caching import cached_property
 from .._core.keys import draw_key, normals_at
 from .._core.matrix import Matrix, as_matrix, fold_blocks
 from .._core.matrix.base import CACHE_ENTRIES

@@ -87,6 +87,12 @@ class DiskArray:
     def __repr__(self) -> str:
         return f"DiskArray({'×'.join(map(str, self.shape))} {self.dtype}, memory={self.memory / 1e6:,.6g} MB)"
 
+    @property
+    def _origin(self) -> Source:
+        """The source that holds the numbers, if this array's own is derived from another."""
+        base = getattr(self._source, "base", None)
+        return base._origin if isinstance(base, DiskArray) else self._source
+
     def _step(self, axis: int) -> int:
         """Return how many rows, or columns, make a block: whole stored chunks, if they fit."""
         across = (*self._source.shape, 1)[1 - axis]

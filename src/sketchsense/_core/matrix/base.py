@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import scipy.sparse
 
 from .. import checks, linalg
+from ..caching import cached_property
 from ..keys import gaussian
 from ..threads import spans, split
 from ..types import Array, DType, double

@@ -8,13 +8,14 @@ import itertools
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse
 
 from .. import linalg, progress
+from ..caching import cached_property
 from ..threads import spans
 from ..types import Array, DType, double
 from . import dense, sparse
@@ -92,7 +93,8 @@ class Blocks(Matrix):
         progress.count_pass(store.origin, (rows.stop - rows.start) / self.shape[0])
         rows, columns = (across, rows) if self.transposed else (rows, across)
         steps = [step.cut(rows, columns) for step in self.steps]
-        large = self.shape[0] * self.shape[1] >= dense.COMPILED_ENTRIES
+        # The compiler takes about 100 MB, which a small budget cannot spare.
+        large = self.shape[0] * self.shape[1] >= dense.COMPILED_ENTRIES and self.holds(2**24)
         wrap = partial(_wrapped, self.name, (rows.start, columns.start), large, steps, self.transposed)
         return Tile(store, rows, columns, wrap)
 

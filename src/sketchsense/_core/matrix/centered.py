@@ -1,11 +1,11 @@
 """A matrix minus a rank-one term, for kinds that cannot subtract it from their entries."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .. import linalg
+from ..caching import cached_property
 from ..types import Array, DType, double
 from .base import Matrix, Sketch
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from .. import linalg
+from ..caching import cached_property
 from ..threads import spans, split
 from ..types import Array, DType, double, floating, real
 from .base import BLOCK_ENTRIES, CACHE_ENTRIES, FLOPS, Matrix, Sketch, Stored, add_into, add_moments

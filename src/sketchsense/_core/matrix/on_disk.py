@@ -34,7 +34,7 @@ class OnDisk(Store):
         self.shape = (array.shape[0], (*array.shape, 1)[1])
         self.axis = int(users and self.shape[1] >= 4 * self.shape[0])
         self.entry_seconds = 1 / _ENTRIES_PER_SECOND
-        self.origin = id(array._source) if users else None
+        self.origin = id(array._origin) if users else None
 
     def edges(self, axis: int) -> Array:
         return np.append(np.arange(0, self.shape[axis], self.array._step(axis)), self.shape[axis])

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..caching import cached_property
 from ..threads import serial_blas
 from ..types import Array, DType, floating, single
 from .base import BLOCK_ENTRIES, Matrix, complex_columns, real_columns

@@ -1,13 +1,14 @@
 """A matrix in SciPy's CSR or CSC format."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from .. import checks, linalg
+from ..caching import cached_property
 from ..threads import spans, split
 from ..types import Array, DType, double, floating
 from .base import BLOCK_ENTRIES, FLOPS, Matrix, Sketch, Stored, add_into
