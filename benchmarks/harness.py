@@ -92,7 +92,7 @@ def measure(name: str, call: Callable[[], Any], accuracy: Callable[[Any], float]
 
 
 def run(case: Case) -> tuple[Side, Side, list[Side], bool]:
-    """Return our side, the fastest peer, all the peers, and whether our answer was accurate enough and within its budget."""
+    """Return our side, the fastest peer, all the peers, and whether ours was accurate and within its budget."""
     contest = case.build()
     with contest.resources, warnings.catch_warnings():
         warnings.simplefilter("error")

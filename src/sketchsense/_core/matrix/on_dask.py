@@ -17,6 +17,7 @@ import numpy as np
 import scipy.sparse
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
 
 from .. import checks, progress
 from ..threads import one_thread
@@ -91,13 +92,13 @@ class _Graph:
 
     def __init__(self) -> None:
         self.name = f"sketchsense-{uuid.uuid4().hex}"
-        self.tasks: dict[Any, tuple[Any, ...]] = {}
+        self.tasks: dict[Any, Any] = {}
         self.arrays: dict[str, Any] = {}
 
-    def add(self, label: str, function: Callable[..., Any], *inputs: Any) -> Any:
+    def add(self, label: str, function: Callable[..., Any], *inputs: Any, key: Any = None) -> Any:
         """Add a call on the outcomes of other tasks, and return its key."""
-        key = (f"{label}-{self.name}", len(self.tasks))
-        self.tasks[key] = (function, *inputs)
+        key = key or (f"{label}-{self.name}", len(self.tasks))
+        self.tasks[key] = Task(key, function, *map(TaskRef, inputs))
         return key
 
     def rectangle(self, store: "OnDask", rows: slice, columns: slice) -> tuple[Callable[..., Any], list[Any]]:
@@ -199,7 +200,7 @@ class OnDask(Store):
     def keep(self, function: Callable[..., Array], jobs: Iterable[Job], rows: int) -> Store:
         graph, heights = _Graph(), []
         for i, (span, task) in enumerate(graph.calls(function, jobs)):
-            graph.tasks[graph.name, i, 0] = task
+            graph.add("block", *task, key=(graph.name, i, 0))
             heights.append(span.stop - span.start)
         progress.report_pass()
         with _quietly():
