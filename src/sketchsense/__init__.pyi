@@ -6,6 +6,7 @@ from . import io as io
 from . import kernels as kernels
 from . import lowrank as lowrank
 from . import operators as operators
+from . import plot as plot
 from . import recovery as recovery
 from . import regression as regression
 from ._core.results import ConvergenceWarning as ConvergenceWarning
@@ -17,5 +18,6 @@ from .recovery import recover as recover
 from .regression import lstsq as lstsq
 
 __version__: str
+from . import estimators as estimators
 from . import fourier as fourier
 from . import stream as stream

@@ -77,3 +77,15 @@ ss.lstsq(A, A[:, 0], method="precondition"), ss.pca(A, 3, method="krylov"), ss.r
 assert "numba" not in sys.modules
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_any_thread_can_hold_blas_and_give_it_back():
+
+    def held():
+        with serial_blas():
+            return blas_threads()
+
+    with threadpool_limits(2), ThreadPoolExecutor(1) as other:
+        before = blas_threads()
+        assert held() == other.submit(held).result() == [1] * len(before)
+        assert blas_threads() == before

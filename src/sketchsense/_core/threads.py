@@ -34,6 +34,15 @@ def _blas_libraries() -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
+def _set_threads(library: Any, count: int) -> None:
+    # Recent threadpoolctl lets only the first thread that asks change OpenBLAS, and silently ignores the others.
+    # Here the holders are counted, so any thread may; and none keeps that right from the user afterwards.
+    release = getattr(library, "clear_controlling_thread", lambda force: None)
+    release(force=True)
+    library.set_num_threads(count)
+    release(force=True)
+
+
 class _Shared:
     def __init__(self) -> None:
         self.lock = threading.Lock()
@@ -43,14 +52,14 @@ class _Shared:
 
     def restore_blas(self) -> None:
         for library, count in zip(_blas_libraries(), self.users_settings, strict=True):
-            library.set_num_threads(count)
+            _set_threads(library, count)
 
     def hold(self, holding: bool) -> None:
         with self.lock:
             if holding and self.holders == 0:
                 self.users_settings = [library.get_num_threads() for library in _blas_libraries()]
                 for library in _blas_libraries():
-                    library.set_num_threads(1)
+                    _set_threads(library, 1)
             self.holders += 1 if holding else -1
             if self.holders == 0:
                 self.restore_blas()
