@@ -147,7 +147,8 @@ class OnDask(Store):
         self.numbers = numbers
         if users:
             array = array.to_dask_array() if hasattr(array, "to_dask_array") else array
-            self.origin = array.name
+            # The optimised graph does not keep persisted chunks alive; the original does.
+            self.origin, self._given = array.name, array
             if any(map(math.isnan, array.shape)):
                 progress.count_pass(self.origin, 1.0)
                 array = array.copy().compute_chunk_sizes()
