@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench example
+.PHONY: demo test docs package oldest bench example
 
 demo: .venv/installed
 	$(BIN)/sketchsense demo
@@ -12,6 +12,19 @@ test: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build
+
+# CHECK=--git also installs the last commit by its URL.
+package: .venv/installed-dev
+	$(BIN)/python scripts/check_package.py $(CHECK)
+
+# The tests, with the oldest releases that pyproject.toml allows.
+oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet $$($(PYTHON) scripts/lower_bounds.py) --editable ".[dev]"
+	.venv-oldest/bin/pytest -q tests -W ignore::DeprecationWarning
 
 # CASES="lstsq svd" runs only the cases whose names start with one of those words.
 bench: .venv/installed-bench

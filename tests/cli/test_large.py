@@ -98,7 +98,7 @@ def test_a_cluster(run, data, monkeypatch):
 def test_mistakes(run, data, monkeypatch):
     assert run("pca t.csv --memory lots").err.startswith("error: --memory must be a size")
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert "sketchsense[dask]" in run("pca t.csv --scheduler unused").err
+    assert ".[dask]" in run("pca t.csv --scheduler unused").err
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a terminal and signals")

@@ -103,7 +103,7 @@ def test_members_are_chosen_by_name(tmp_path):
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     path = write(tmp_path / "A.h5")
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(ImportError, match=r"sketchsense\[formats\]"):
+    with pytest.raises(ImportError, match=r"\.\[formats\]"):
         ss.load(path)
 
 

@@ -13,5 +13,5 @@ def require(module: str, extra: str, purpose: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        message = f"{purpose} needs {module}, from the {extra!r} extra: pip install 'sketchsense[{extra}]'"
+        message = f"{purpose} needs {module}, from the {extra!r} extra: run pip install '.[{extra}]' in the checkout"
         raise MissingExtraError(message, name=module) from error
