@@ -2,8 +2,8 @@ site_name: sketchsense
 strict: true
 use_directory_urls: false
 theme:
-  name: material
-  font: false
+  name: readthedocs
+  highlightjs: false
 validation:
   omitted_files: warn
   unrecognized_links: warn

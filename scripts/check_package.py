@@ -31,7 +31,7 @@ def main():
         for source in [*folder.glob("*-py3-none-any.whl"), *[f"git+{CHECKOUT.as_uri()}"] * ("--git" in sys.argv)]:
             run(folder, *pip, "uninstall", "--yes", "sketchsense")
             run(folder, *pip, "install", "--no-compile", source)
-            # A file in the place of each cache folder makes the install as unwritable as permissions would, even to root.
+            # A file in place of each cache folder makes the install as unwritable as permissions do, even to root.
             (package,) = folder.glob("venv/lib/*/site-packages/sketchsense")
             blocks = [module.with_name("__pycache__") for module in package.rglob("__init__.py")]
             for block in blocks:
