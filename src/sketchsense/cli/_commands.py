@@ -1,7 +1,7 @@
 """The commands and their options. Each imports its work when it runs, so that --help starts quickly."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -14,6 +14,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+def plot_option(what: str) -> Any:
+    """Declare --plot."""
+    return typer.Option("--plot", metavar="FILE", help=f"Draw {what}, as .png, .svg or .pdf.")
 
 
 @app.callback(invoke_without_command=True)
@@ -40,11 +45,12 @@ def svd(
     method: shared.LowRankMethod = "auto",
     sketch: shared.Sketch = None,
     seed: shared.Seed = None,
+    plot: Annotated[Path | None, plot_option("the singular values with their error bars")] = None,
 ) -> None:
     """Compute the leading singular values and vectors of a matrix."""
     from . import _lowrank
 
-    _lowrank.svd(job, file, rank, max_error=max_error, tol=tol, method=method, sketch=sketch, rng=seed)
+    _lowrank.svd(job, file, rank, plot, max_error=max_error, tol=tol, method=method, sketch=sketch, rng=seed)
 
 
 @app.command()
@@ -61,11 +67,12 @@ def pca(
     method: shared.LowRankMethod = "auto",
     sketch: shared.Sketch = None,
     seed: shared.Seed = None,
+    plot: Annotated[Path | None, plot_option("the shares of the variance and the scores")] = None,
 ) -> None:
     """Find the principal components of a table whose rows are observations."""
     from . import _lowrank
 
-    _lowrank.pca(job, file, rank, variance=variance, scale=scale, tol=tol, method=method, sketch=sketch, rng=seed)
+    _lowrank.pca(job, file, rank, plot, variance=variance, scale=scale, tol=tol, method=method, sketch=sketch, rng=seed)
 
 
 @app.command()
@@ -168,12 +175,15 @@ def recover(
         typer.Option(min=0, metavar="INT", help="Has no effect: recovery draws no random numbers."),
     ] = None,
     rhs_array: shared.RhsArray = None,
+    plot: Annotated[Path | None, plot_option("x with its dual certificate")] = None,
 ) -> None:
     """Recover a sparse vector x from the measurements b = A x."""
     from . import _recover
 
     limits = {"tol": tol, "max_iterations": max_iterations}
-    _recover.recover(job, file, rhs, rhs_array, basis, sparsity=sparsity, noise=noise, method=method, lam=lam, **limits)
+    _recover.recover(
+        job, file, rhs, rhs_array, basis, plot, sparsity=sparsity, noise=noise, method=method, lam=lam, **limits
+    )
 
 
 @app.command()
@@ -191,6 +201,7 @@ def sparsify(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save the graph, laid out as the input is.")
     ] = None,
+    plot: Annotated[Path | None, plot_option("the spectrum before and after")] = None,
     layout: shared.Layout = None,
     directed: shared.Directed = None,
     weight: shared.Weight = None,
@@ -208,7 +219,7 @@ def sparsify(
     lists = {"layout": layout, "directed": directed, "weight": weight, "repeated": repeated}
     reading = lists | {"header": header, "separator": separator, "decimal": decimal, "array": array}
     mending = {"symmetrize": symmetrize, "negative": negative, "laplacian": laplacian}
-    _sparsify.sparsify(file, output, as_json, reading, eps=eps, edges=edges, rng=seed, **mending)
+    _sparsify.sparsify(file, output, plot, as_json, reading, eps=eps, edges=edges, rng=seed, **mending)
 
 
 @app.command()
@@ -259,11 +270,12 @@ def plan(
     probability: Annotated[float, typer.Option(help="The least chance that recovery succeeds.")] = 0.99,
     nonnegative: Annotated[bool, typer.Option("--nonnegative", help="No entry is negative.")] = False,
     as_json: shared.Json = False,
+    plot: Annotated[Path | None, plot_option("the plan under the Donoho-Tanner curve")] = None,
 ) -> None:
     """Say how many random measurements recover a sparse signal."""
     from . import _plan
 
-    _plan.plan(length, sparsity, probability, nonnegative, as_json)
+    _plan.plan(length, sparsity, probability, nonnegative, as_json, plot)
 
 
 @app.command()

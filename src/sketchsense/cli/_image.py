@@ -14,6 +14,7 @@ from ..io._limits import check_fits
 from ..io._picture import quantised, read_picture
 from . import _output as out
 from . import _pictures as pictures
+from . import _plot
 
 # The solver's memory for each pixel and colour, at most.
 _BYTES = 160
@@ -33,6 +34,7 @@ def image(
     seed: int | None,
     as_json: bool,
     output: Path | None,
+    plot: Path | None,
     options: dict[str, Any],
 ) -> None:
     """Rebuild a picture from some of its pixels."""
@@ -41,6 +43,7 @@ def image(
     if invert_mask and mask is None:
         raise ValueError("--invert-mask needs a file given with --mask")
     pictures.check_output(output, photo, mask)
+    _plot.check(plot, output, photo, mask)
     with out.working("image"):
         picture = read_picture(photo)
         pixels = picture.pixels
@@ -59,6 +62,10 @@ def image(
 
     # A damaged picture is no truth to compare with.
     truth = {} if keep is None else {"psnr": pictures.psnr(rebuilt.pixels, pixels, picture.white)}
+    if plot is not None:
+        given = {f"known: {known.mean():.1%} of the pixels": np.atleast_3d(pixels) * known[..., None]}
+        title = f"rebuilt: PSNR {pictures.decibels(truth['psnr'])}" if truth else "rebuilt"
+        _plot.images(plot, {**({"original": pixels} if truth else {}), **given, title: result}, picture.white)
     if as_json:
         return pictures.print_json(result, known=float(known.mean()), **truth)
     out.print_line(f"{photo.name} ({out.shape_of(pixels)}) from {known.mean():.1%} of its pixels", "bold")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from . import _options as shared
-from ._commands import app
+from ._commands import app, plot_option
 
 Prior = Annotated[str, typer.Option("--prior", metavar="NAME", help="wavelet, dct, or tv for flat-shaded images.")]
 Tol = Annotated[float | None, typer.Option("--tol", help="The relative change of a step at which to stop.")]
@@ -36,12 +36,13 @@ def image(
     seed: shared.Seed = None,
     as_json: shared.Json = False,
     output: Output = None,
+    plot: Annotated[Path | None, plot_option("the known pixels beside the result")] = None,
 ) -> None:
     """Rebuild a picture from a sample of its pixels, or fill in its damaged or transparent ones."""
     from . import _image
 
     options = {"prior": prior, "noise": noise, "tol": tol, "max_iterations": max_iterations}
-    _image.image(photo, keep, mask, invert_mask, seed, as_json, output, options)
+    _image.image(photo, keep, mask, invert_mask, seed, as_json, output, plot, options)
 
 
 @app.command()
@@ -59,6 +60,7 @@ def mri(
     max_iterations: MaxIterations = 5000,
     as_json: shared.Json = False,
     output: Output = None,
+    plot: Annotated[Path | None, plot_option("zero filling beside the result")] = None,
     array: shared.Array = None,
     mask_array: Annotated[str | None, shared.reading(metavar="NAME", help="Which array of the mask's file.")] = None,
     maps_array: Annotated[str | None, shared.reading(metavar="NAME", help="Which array of the maps' file.")] = None,
@@ -67,4 +69,4 @@ def mri(
     from . import _mri
 
     options = {"prior": prior, "noise": noise, "tol": tol, "max_iterations": max_iterations}
-    _mri.mri((kspace, array), (mask, mask_array), (maps, maps_array), as_json, output, options)
+    _mri.mri((kspace, array), (mask, mask_array), (maps, maps_array), as_json, output, plot, options)

@@ -11,6 +11,7 @@ from .. import lowrank, stream
 from ..io import ReadWarning
 from ..stream._format import is_sketch
 from . import _output as out
+from . import _plot
 from ._cluster import spread
 from ._inputs import check_output, read_matrix
 from ._job import Job
@@ -52,13 +53,15 @@ def _solved(task: str, job: Job, file: Path, rank: int | None, options: dict[str
         return result, table.names, out.shape_of(table.values)
 
 
-def svd(job: Job, file: Path, rank: int | None, **options: Any) -> None:
+def svd(job: Job, file: Path, rank: int | None, plot: Path | None, **options: Any) -> None:
     """Read, decompose and report."""
     check_output(job, file)
+    _plot.check(plot, job.output, file)
     if job.output is not None and not out.wants_all(job):
         raise ValueError("an SVD has three factors, so the output's name must end in .npz")
     result, names, shape = _solved("svd", job, file, rank, options)
     out.keep(job, result, "the factors", names=names)
+    _plot.spectrum(plot, result)
     if job.as_json:
         return out.print_json(result, names)
 
@@ -73,14 +76,16 @@ def svd(job: Job, file: Path, rank: int | None, **options: Any) -> None:
     out.print_figures(error=out.relative_error(result), method=out.route(result))
 
 
-def pca(job: Job, file: Path, rank: int | None, **options: Any) -> None:
+def pca(job: Job, file: Path, rank: int | None, plot: Path | None, **options: Any) -> None:
     """Read, analyse and report."""
     check_output(job, file)
+    _plot.check(plot, job.output, file)
     if job.output is not None and not out.wants_all(job) and is_sketch(file):
         raise ValueError("a sketch has no scores, so the output's name must end in .npz")
     result, names, shape = _solved("pca", job, file, rank, options)
     labels = [f"PC{i + 1}" for i in range(result.rank)]
     out.keep(job, result, "the scores", names=names if out.wants_all(job) else labels)
+    _plot.spectrum(plot, result)
     if job.as_json:
         return out.print_json(result, names)
 

@@ -10,6 +10,7 @@ from .._core.types import Array
 from ..io._picture import Picture, quantised
 from . import _output as out
 from . import _pictures as pictures
+from . import _plot
 
 
 def mri(
@@ -18,6 +19,7 @@ def mri(
     maps: tuple[Path | None, str | None],
     as_json: bool,
     output: Path | None,
+    plot: Path | None,
     options: dict[str, Any],
 ) -> None:
     """Reconstruct from k-space. Each input is a file and the name of an array in it."""
@@ -25,6 +27,7 @@ def mri(
         if path is None and array is not None:
             raise ValueError(f"{flag}-array needs a file given with {flag}")
     pictures.check_output(output, kspace[0], mask[0], maps[0])
+    _plot.check(plot, output, kspace[0], mask[0], maps[0])
     with out.working("mri"):
         data = pictures.read_array(*kspace, "--array")
         known = None if mask[0] is None else pictures.read_mask(mask[0], mask[1])
@@ -42,6 +45,11 @@ def mri(
         full = _magnitude(data[0])
         truth["psnr"] = pictures.psnr(magnitude, full, full.max())
         truth["zero_filled_psnr"] = pictures.psnr(_magnitude(data[0] * used), full, full.max())
+    if plot is not None:
+        filled = np.linalg.norm([_magnitude(np.where(used, coil, 0)) for coil in data], axis=0)
+        ours, plain = (f": PSNR {pictures.decibels(value)}" for value in truth.values()) if truth else ("", "")
+        panels = {f"zero filling of {used.mean():.1%}{plain}": filled, f"reconstruction{ours}": result}
+        _plot.images(plot, {**({"full scan": full} if truth else {}), **panels}, white)
     if as_json:
         return pictures.print_json(result, known=float(used.mean()), **truth)
     size = f"{out.shape_of(magnitude)}, {len(data)} coil{'s' * (len(data) > 1)}"

@@ -1,18 +1,22 @@
 """The `plan` command."""
 
 import json
+from pathlib import Path
 
 from .._core import checks
 from ..diagnostics import measurements_needed
 from . import _output as out
+from . import _plot
 
 
-def plan(length: int, sparsity: int, probability: float, nonnegative: bool, as_json: bool) -> None:
+def plan(length: int, sparsity: int, probability: float, nonnegative: bool, as_json: bool, plot: Path | None) -> None:
     """Say how many measurements to take."""
     checks.integer("--length", length, 1, 2**53)
     checks.integer("--sparsity", sparsity, 1, length, why="the length")
     checks.fraction("--probability", probability)
+    _plot.check(plot, None)
     rows = measurements_needed(length, sparsity, probability=probability, nonnegative=nonnegative)
+    _plot.plan(plot, length, rows, sparsity, nonnegative)
     if as_json:
         asked = {"length": length, "sparsity": sparsity, "probability": probability, "nonnegative": nonnegative}
         return print(json.dumps({"measurements": rows, **asked}), flush=True)

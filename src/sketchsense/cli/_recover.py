@@ -8,6 +8,7 @@ import numpy as np
 from .. import operators, recovery
 from .._core import checks
 from . import _output as out
+from . import _plot
 from ._cluster import spread
 from ._inputs import check_output, read_system
 from ._job import Job
@@ -15,9 +16,12 @@ from ._job import Job
 _BASES = {"dct": operators.DCT, "wavelet": operators.Wavelet}
 
 
-def recover(job: Job, file: Path, rhs: Path, rhs_array: str | None, basis: str | None, **options: Any) -> None:
+def recover(
+    job: Job, file: Path, rhs: Path, rhs_array: str | None, basis: str | None, plot: Path | None, **options: Any
+) -> None:
     """Read, recover and report."""
     check_output(job, file, rhs)
+    _plot.check(plot, job.output, file, rhs)
     make_basis = None if basis is None else _BASES[checks.choice("basis", basis, _BASES)]
     with out.working("recover"):
         A, b = read_system(job, file, rhs, rhs_array)
@@ -27,13 +31,13 @@ def recover(job: Job, file: Path, rhs: Path, rhs_array: str | None, basis: str |
         options = {name: value for name, value in options.items() if value is not None}
         try:
             measured = np.asarray(b.values[:, 0])
-            result = recovery.recover(
-                spread(job, A.values), measured, basis=make_basis(n) if make_basis else None, **options
-            )
+            matrix, synthesis = spread(job, A.values), make_basis(n) if make_basis else None
+            result = recovery.recover(matrix, measured, basis=synthesis, **options)
         except TypeError as error:  # how a method that needs real data refuses a complex file
             raise ValueError(str(error)) from None
     names = {"names": A.names} if out.wants_all(job) else {"names": ["x"], "row_names": A.names}
     out.keep(job, result, "x", **names)
+    _plot.recovery(plot, result, matrix, synthesis)
     if job.as_json:
         return out.print_json(result, A.names)
 

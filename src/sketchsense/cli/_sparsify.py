@@ -12,15 +12,19 @@ from ..io import load_graph
 from ..io._save_graph import check_graph_destination, save_graph
 from ..io._table import counted
 from . import _output as out
+from . import _plot
 from ._inputs import refuse_overwriting
 from ._wording import say
 
 
-def sparsify(file: Path, output: Path | None, as_json: bool, reading: dict[str, Any], **options: Any) -> None:
+def sparsify(
+    file: Path, output: Path | None, plot: Path | None, as_json: bool, reading: dict[str, Any], **options: Any
+) -> None:
     """Read, sparsify, save and report."""
     if output is not None:
         refuse_overwriting(output, file)
         check_graph_destination(output, file)
+    _plot.check(plot, output, file)
     if mark := {"tab": "\t", r"\t": "\t", "space": " "}.get(reading["separator"]):
         reading = reading | {"separator": mark}
     # Apart from the solver's work, so that a note on how the file was read comes before an error that it explains.
@@ -35,6 +39,7 @@ def sparsify(file: Path, output: Path | None, as_json: bool, reading: dict[str, 
         for note in save_graph(output, replace(given, adjacency=scipy.sparse.csr_array(result.graph))):
             say("note", note)
         say("saved", f"the graph{', not its Laplacian,' * options['laplacian']} in {str(output)!r}")
+    _plot.sparsifier(plot, result, W, options)
 
     nodes, before = W.shape[0], _pairs(W)
     if as_json:

@@ -1,1 +1,13 @@
-"""Pictures."""
+"""Pictures of results, each with its quality figure. They need Matplotlib, from the ``plot`` extra.
+
+Each function draws on `ax`, or else on a new pyplot figure, and returns the axes.
+"""
+
+from ._graph_spectrum import graph_spectrum
+from ._images import images
+from ._recovery import recovery
+from ._scores import scores
+from ._spectrum import spectrum
+from ._transition import phase_transition
+
+__all__ = ["graph_spectrum", "images", "phase_transition", "recovery", "scores", "spectrum"]

@@ -1,0 +1,89 @@
+"""The --plot option: its checks, and the picture that each command draws."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+# Through the lazy top level, so that a command without --plot imports none of the pictures.
+import sketchsense as ss
+
+from .._core.extras import require
+from .._core.files import check_writable, replacing
+from . import _output as out
+from ._inputs import refuse_overwriting
+from ._wording import say
+
+_ENDINGS = (".png", ".svg", ".pdf")
+_DPI = 150
+
+
+def check(plot: Path | None, output: Path | None, *inputs: Path | None) -> None:
+    """Refuse, before any work, a plot that cannot be drawn or written, or that would replace another file."""
+    if plot is None:
+        return
+    if plot.suffix.lower() not in _ENDINGS:
+        raise ValueError(f"--plot {str(plot)!r}: the name must end in .png, .svg or .pdf")
+    check_writable(plot)
+    refuse_overwriting(plot, *inputs)
+    if output is not None and plot.resolve() == output.resolve():
+        raise ValueError(f"--plot and --output both name {str(plot)!r}; choose another name for one")
+    require("matplotlib", "plot", "--plot")
+
+
+@contextmanager
+def _sheet(plot: Path, count: int = 1, *, of_images: bool = False) -> Iterator[Any]:
+    """Give a row of axes, and then save them. Without pyplot, no display is ever looked for."""
+    from matplotlib.figure import Figure
+
+    from ..plot._canvas import PANEL, SIZE
+
+    width, height = PANEL if of_images else SIZE
+    figure = Figure((count * width, height), layout="constrained")
+    with out.working("plot"):
+        yield figure.subplots(1, count, squeeze=False)[0]
+        with replacing(plot) as file:
+            figure.savefig(file, format=plot.suffix[1:].lower(), dpi=_DPI)
+    say("saved", f"the plot in {str(plot)!r}")
+
+
+def spectrum(plot: Path | None, result: Any) -> None:
+    """Draw the spectrum of an SVD or a PCA, and the scores beside it if there are any."""
+    if plot is not None:
+        has_scores = hasattr(result, "scores") and result.scores.shape[0] > 0
+        with _sheet(plot, 1 + has_scores) as row:
+            ss.plot.spectrum(result, ax=row[0])
+            if has_scores:
+                ss.plot.scores(result, ax=row[1])
+
+
+def recovery(plot: Path | None, result: Any, A: Any, basis: Any) -> None:
+    """Draw the sparse vector with its certificate, after the signal if that is something else."""
+    if plot is not None:
+        with _sheet(plot, 1 + (basis is not None)) as row:
+            if basis is not None:
+                ss.plot.recovery(result, ax=row[0])
+            ss.plot.recovery(result, A, basis=basis, ax=row[-1])
+
+
+def sparsifier(plot: Path | None, result: Any, W: Any, options: dict[str, Any]) -> None:
+    """Draw the spectrum before and after. `options` are those that `sparsify` was given."""
+    if plot is not None:
+        mending = {name: options[name] for name in ("symmetrize", "negative", "laplacian")}
+        with _sheet(plot) as row:
+            ss.plot.graph_spectrum(result, W, **mending, ax=row[0])
+
+
+def plan(plot: Path | None, length: int, rows: int, sparsity: int, nonnegative: bool) -> None:
+    """Draw where the plan lies under the Donoho–Tanner curve."""
+    if plot is not None:
+        with _sheet(plot) as row:
+            ss.plot.phase_transition(mark=(length, rows, sparsity), nonnegative=nonnegative, ax=row[0])
+
+
+def images(plot: Path, panels: dict[str, Any], white: float) -> None:
+    """Draw images side by side."""
+    with _sheet(plot, len(panels), of_images=True) as row:
+        ss.plot.images(panels, limits=(0, white), ax=row)

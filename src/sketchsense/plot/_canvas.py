@@ -1,0 +1,68 @@
+"""What the pictures share: colours, axes, titles and legends."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from .._core.extras import require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.text import Text
+
+# From Okabe and Ito's palette, which survives colour blindness.
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#999999"
+#: The width and height of a new figure, in inches.
+SIZE = (6.4, 4.4)
+#: The width and height of each image's part of a new figure.
+PANEL = (3.8, 4.2)
+
+
+def new_axes(count: int, size: tuple[float, float]) -> Any:
+    """Return a row of axes, each of that size, on a new pyplot figure."""
+    require("matplotlib", "plot", "ss.plot")
+    from matplotlib import pyplot
+
+    return pyplot.subplots(1, count, figsize=(count * size[0], size[1]), layout="constrained", squeeze=False)[1][0]
+
+
+def axes(ax: Axes | None) -> Axes:
+    """Return the user's axes, or new ones."""
+    if ax is None:
+        ax = new_axes(1, SIZE)[0]
+    elif not hasattr(ax, "errorbar"):
+        raise TypeError(f"ax must be one Matplotlib Axes, got {type(ax).__name__}")
+    return ax
+
+
+def check_result(result: Any, kind: Any, source: str) -> None:
+    """Refuse anything but the result of `source`."""
+    if not isinstance(result, kind):
+        raise TypeError(f"result must be what {source} returns, got {type(result).__name__}")
+
+
+def literal(text: Text, words: Any) -> None:
+    """Show a user's words as they are: no mathtext, no TeX, and no control codes, which would break an SVG file."""
+    shown = "".join(mark if mark.isprintable() or mark == "\n" else " " for mark in str(words))
+    text.update({"text": shown, "parse_math": False, "usetex": False})
+
+
+def title(ax: Axes, words: str, converged: bool = True) -> None:
+    """Put the quality figure above the picture."""
+    literal(ax.set_title("", fontsize="medium"), words + ("" if converged else ", NOT converged"))
+
+
+def legend(ax: Axes, entries: list[tuple[Any, str]], **options: Any) -> None:
+    """Name what was drawn."""
+    # The names go in afterwards, as Matplotlib would drop one that starts with an underscore.
+    box = ax.legend([artist for artist, _ in entries], [" "] * len(entries), fontsize="small", **options)
+    for text, (_, name) in zip(box.get_texts(), entries, strict=True):
+        literal(text, name)
+
+
+def count_along(ax: Axes, label: str) -> None:
+    """Label a horizontal axis of whole numbers."""
+    from matplotlib.ticker import MaxNLocator
+
+    ax.set_xlabel(label)
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))

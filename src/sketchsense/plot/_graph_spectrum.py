@@ -1,0 +1,84 @@
+"""A graph's spectrum before and after sparsifying."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..graph import Sparsifier
+from ..graph._input import as_graph
+from . import _canvas as canvas
+from ._eigenvalues import TOLERANCE, nonzero_eigenvalues
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def graph_spectrum(
+    result: Sparsifier,
+    W: Any,
+    *,
+    symmetrize: bool = False,
+    negative: str = "error",
+    laplacian: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the Laplacian's eigenvalues before and after sparsifying, in the band that the distortion allows.
+
+    Up to 2,000 nodes all are drawn, but for the zero of each component. Of a larger graph the lowest 12 are, which
+    belong to its weakest cuts. They come from an iteration, and each is within 3% of an eigenvalue. Any that do not
+    converge, or are lost in rounding, are left out; the horizontal axis says how many are shown.
+
+    Parameters
+    ----------
+    result : Sparsifier
+    W : array_like, sparse matrix or NetworkX graph
+        The graph that `sketchsense.sparsify` was given.
+    symmetrize, negative, laplacian
+        As it was given them.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> W = np.ones((40, 40))
+    >>> ss.plot.graph_spectrum(ss.sparsify(W, edges=300, rng=0), W).get_title()
+    '300 of 780 edges, distortion 0...'
+    """
+    canvas.check_result(result, Sparsifier, "ss.sparsify")
+    given = as_graph(W, symmetrize, negative, laplacian)
+    original = given.graph
+    kept = as_graph(result.graph, symmetrize, negative, laplacian, name="result.graph", beside=given).graph
+    if kept.rank != original.rank or kept.m > original.m:
+        raise ValueError("W must be the graph that was sparsified, but it has other components or fewer edges")
+    ax = canvas.axes(ax)
+    before = given.scale * nonzero_eigenvalues(original)
+    after = before if result.method == "unchanged" else given.scale * nonzero_eigenvalues(kept)
+    position, eps = np.arange(1, len(before) + 1), result.distortion
+
+    # By Courant and Fischer, (1 − ε) L ⪯ L̃ ⪯ (1 + ε) L holds for each eigenvalue in turn.
+    band = ax.fill_between(position, max(1 - eps, 0) * before, (1 + eps) * before, color=canvas.BLUE, alpha=0.18, lw=0)
+    few = len(before) <= 60
+    (line,) = ax.plot(position, before, "o-" if few else "-", color=canvas.BLUE, linewidth=1.2, markersize=3)
+    (dots,) = ax.plot(position, after, "x" if few else ".", color=canvas.ORANGE, markersize=6 if few else 2)
+    shown = np.isfinite(before) & np.isfinite(after)
+    if shown.any() and before[shown].max() > 20 * before[shown].min():
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(bottom=0)
+
+    label = "position among the non-zero eigenvalues"
+    if shown.sum() < original.rank:
+        label += f" ({shown.sum():,} of {original.rank:,} shown)"
+    canvas.count_along(ax, label)
+    ax.set_ylabel("eigenvalue of the Laplacian" + f", to within {TOLERANCE:.0%}" * (len(before) < original.rank))
+    ax.grid(alpha=0.25)
+    entries = [(line, "original"), (dots, "sparsified"), (band, f"original × (1 ± {eps:.3g})")]
+    canvas.legend(ax, entries, loc="lower right", markerscale=1 if few else 3)
+    canvas.title(ax, f"{result.edges:,} of {original.m:,} edges, distortion {eps:.3g}", result.converged)
+    return ax

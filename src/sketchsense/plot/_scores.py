@@ -1,0 +1,137 @@
+"""The rows of a table along two principal components."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._core import checks
+from .._core.types import Array
+from ..lowrank import PCA
+from . import _canvas as canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# As many as the "tab10" palette has.
+_COLOURS = 10
+_LONGEST_NAME = 30
+
+
+def scores(
+    result: PCA,
+    *,
+    labels: Any = None,
+    components: tuple[int, int] = (0, 1),
+    max_points: int = 20_000,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each row as a point along two principal components.
+
+    Parameters
+    ----------
+    result : PCA
+        Of complex scores the real parts are drawn. A single component is drawn against the row's number.
+    labels : array_like of shape (m,), optional
+        What to colour by. Up to ten values get a legend. Of more, numbers get a colour bar, and names are cut to the
+        nine commonest. Missing labels are grey.
+    components : pair of int
+        The two to draw, counted from 0. The axes count from PC1.
+    max_points : int
+        Of more rows, a uniform sample of this many is drawn, always the same one, and the title says so. Only those
+        rows of a memory map or a Dask array come to memory. A sample can miss outliers.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> X = [[3, 0], [-3, 0], [0, 1], [0, -1]]
+    >>> ss.plot.scores(ss.pca(X), labels=["a", "a", "b", "b"]).get_xlabel()
+    'PC1 (90.0% of the variance)'
+    """
+    canvas.check_result(result, PCA, "ss.pca")
+    m = result.scores.shape[0]
+    if m == 0:
+        raise ValueError("result has no scores, as it comes from a sketch; draw it with ss.plot.spectrum")
+    chosen = _chosen(components, result.rank)
+    count = min(m, checks.integer("max_points", max_points))
+    rows = np.sort(np.random.default_rng(0).choice(m, count, replace=False))
+    points = np.asarray(result.scores[rows][:, chosen])
+    groups = None if labels is None else _labels_of(labels, rows, m)
+
+    shares = result.explained_variance_ratio
+    part = ", real part" * np.iscomplexobj(points)
+    names = [f"PC{j + 1}{part} ({shares[j]:.1%} of the variance)" for j in chosen]
+    x, y = points.real.T if len(chosen) == 2 else (rows, points.real[:, 0])
+    # A vector file would hold every point, so a crowd goes in as a picture.
+    style = {"s": np.clip(12_000 / count, 2, 24), "linewidths": 0, "alpha": 0.75, "rasterized": count > 2000}
+
+    ax = canvas.axes(ax)
+    if groups is None:
+        ax.scatter(x, y, color=canvas.BLUE, **style)
+    elif groups.dtype.kind in "iuf" and len(np.unique(groups)) > _COLOURS:
+        dots = ax.scatter(x, y, c=groups, plotnonfinite=True, **style)
+        dots.set_cmap(dots.get_cmap().with_extremes(bad=canvas.GREY))
+        name = getattr(labels, "name", None) if hasattr(labels, "iloc") else None
+        bar = ax.figure.colorbar(dots, ax=ax)
+        canvas.literal(bar.ax.yaxis.label, "label" if name is None else name)
+    else:
+        _scatter_groups(ax, x, y, groups, style)
+    ax.set_xlabel(names[0] if len(chosen) == 2 else "row")
+    ax.set_ylabel(names[-1])
+    shown = f"{m:,} rows" if count == m else f"{count:,} of {m:,} rows"
+    canvas.title(ax, f"{shown}, {shares[chosen].sum():.1%} of the variance", result.converged)
+    return ax
+
+
+def _chosen(components: Any, rank: int) -> list[int]:
+    if np.shape(components) != (2,) or components[0] == components[1]:
+        raise ValueError(f"components must be two different numbers, such as (0, 1), got {components!r}")
+    if rank == 1 and tuple(components) == (0, 1):
+        return [0]
+    return [checks.integer("components", j, 0, rank - 1, why="the last component") for j in components]
+
+
+def _labels_of(labels: Any, rows: Array, m: int) -> Array:
+    """Return the labels of some rows, and leave the rest of a memory map or a Dask array where it is."""
+    column = labels if hasattr(labels, "numblocks") else np.asarray(labels)
+    if column.shape != (m,):
+        raise ValueError(f"labels must have one entry for each of the {m:,} rows, got shape {column.shape}")
+    return np.asarray(column[rows])
+
+
+def _is_missing(label: Any) -> bool:
+    # Comparing pandas' NA gives NA again, which has no truth value.
+    return label is None or (label == label) is not True
+
+
+def _scatter_groups(ax: Axes, x: Array, y: Array, groups: Array, style: dict[str, Any]) -> None:
+    """Draw all points at once, so that no group is painted over another."""
+    from matplotlib import colormaps
+    from matplotlib.colors import to_rgba
+    from matplotlib.lines import Line2D
+
+    labels = [label.item() if isinstance(label, np.generic) else label for label in groups.tolist()]
+    counts = Counter(label for label in labels if not _is_missing(label))
+    has_grey = len(counts) > _COLOURS or counts.total() < len(labels)
+    named = [label for label, _ in counts.most_common(_COLOURS - has_grey)]
+    named.sort(key=lambda label: (0, label) if isinstance(label, int | float) else (1, str(label)))
+    # The palette's own grey comes last, so that it is never needed beside ours.
+    palette = colormaps["tab10"]([0, 1, 2, 3, 4, 5, 6, 8, 9, 7])
+    colours, grey = dict(zip(named, palette, strict=False)), to_rgba(canvas.GREY)
+    ax.scatter(x, y, c=np.array([colours.get(label, grey) for label in labels]), **style)
+
+    keys = [(_shortened(str(label)), colour) for label, colour in colours.items()]
+    keys += [("other" if len(counts) > len(named) else "missing", grey)] * has_grey
+    entries = [(Line2D([], [], marker="o", linestyle="", color=colour), name) for name, colour in keys]
+    canvas.legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handletextpad=0.1)
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"

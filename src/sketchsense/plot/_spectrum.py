@@ -1,0 +1,80 @@
+"""Singular values, or shares of the variance, with error bars."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..lowrank import PCA, SVD
+from . import _canvas as canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Values that span more than this factor get a logarithmic axis.
+_LINEAR_RANGE = 50
+
+
+def spectrum(result: SVD | PCA, *, ax: Axes | None = None) -> Axes:
+    """Draw the singular values of an SVD, or the shares of the variance of a PCA, with error bars.
+
+    A bar reaches one residual either way, so the matrix has a singular value within it. Those of a converged result
+    are often too short to see, and the legend gives the longest.
+
+    Parameters
+    ----------
+    result : SVD or PCA
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = ss.plot.spectrum(ss.svd(np.diag([4.0, 3.0]), 1))
+    >>> ax.get_title()
+    'Rank 1, relative error 0.6'
+    """
+    canvas.check_result(result, SVD | PCA, "ss.svd or ss.pca")
+    s = (result.s if isinstance(result, SVD) else result.singular_values).astype(float)
+    values, low, high = s, np.maximum(s - result.residuals, 0), s + result.residuals
+    if isinstance(result, PCA):
+        first = 100 * float(result.explained_variance_ratio[0])
+        values, low, high = (np.minimum(first * (each / (s[0] or 1.0)) ** 2, 100) for each in (values, low, high))
+    position, few = np.arange(1, len(s) + 1), len(s) <= 60
+
+    ax = canvas.axes(ax)
+    bars = ax.errorbar(
+        position,
+        values,
+        [values - low, high - values],
+        fmt="o-",
+        color=canvas.BLUE,
+        ecolor=canvas.ORANGE,
+        linewidth=0.8,
+        elinewidth=1.2,
+        markersize=4 if few else 1.5,
+        capsize=3 if few else 0,
+    )
+    least = values[values > 0].min(initial=np.inf)
+    if values[0] <= _LINEAR_RANGE * least:
+        ax.set_ylim(0, 1.08 * high.max() or 1)
+    elif values.all():
+        ax.set_yscale("log")
+        ax.set_ylim(max(low.min(), least / 10) / 1.5, 1.5 * high.max())
+    else:  # a logarithmic axis has no place for an exact zero
+        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(least)))
+        ax.set_ylim(0, 1.5 * high.max())
+
+    longest = np.maximum(high - values, values - low).max()
+    unit = " points" if isinstance(result, PCA) else ""
+    canvas.legend(ax, [(bars, f"bars from the residuals: at most ±{longest:.2g}{unit}")], loc="upper right")
+    canvas.count_along(ax, "component" if isinstance(result, PCA) else "position")
+    ax.set_ylabel("share of the variance (%)" if isinstance(result, PCA) else "singular value")
+    ax.grid(alpha=0.25)
+    relation = "" if result.error_exact else "≤ " if result.method == "frequent-directions" else "≈ "
+    canvas.title(ax, f"Rank {result.rank}, relative error {relation}{result.error:.3g}", result.converged)
+    return ax
