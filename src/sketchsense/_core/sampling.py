@@ -2,6 +2,7 @@
 
 import math
 import operator
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,26 @@ from .types import Array
 
 #: Up to this many weights are brought to memory for sampling.
 _SHORTLIST = 2**18
+# Keeps the factor finite when the weights that are left have all but underflowed.
+_LARGEST_FACTOR = 1e300
+
+
+def _listing_factor(weights: Matrix, count: int) -> float:
+    """Return a c for which min(1, c·weights) sums to between count/2 and count, or is 1 for every positive weight."""
+
+    def tally(factor: float, _: slice, block: Matrix) -> Array:
+        own = block.toarray()[:, 0]
+        certain = own * factor >= 1
+        return np.array([np.count_nonzero(certain), own.sum(where=~certain)])
+
+    factor = 0.0
+    while True:
+        # A few heavy weights would use up the whole count, though each can be taken only once.
+        totals: Array = fold_blocks(partial(tally, factor), np.add, weights)
+        certain, rest = totals.tolist()
+        if rest == 0 or certain + factor * rest >= count / 2 or factor == _LARGEST_FACTOR:
+            return factor
+        factor = min((count - certain) / rest, _LARGEST_FACTOR)
 
 
 def shortlist(weights: Matrix, size: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
@@ -22,7 +43,7 @@ def shortlist(weights: Matrix, size: int, rng: np.random.Generator) -> tuple[Arr
     count = max(_SHORTLIST, 4 * size)
     if weights.shape[0] <= count:
         return np.arange(weights.shape[0]), weights.toarray()[:, 0].copy(), np.ones(weights.shape[0])
-    key, factor = draw_key(rng), count / (float(weights.moments()[0][0]) or 1.0)
+    key, factor = draw_key(rng), _listing_factor(weights, count)
 
     def candidates(rows: slice, block: Matrix) -> list[tuple[Array, Array]]:
         own, bits = block.toarray()[:, 0], random_bits(key, np.arange(rows.start, rows.stop, dtype=np.uint64))

@@ -38,8 +38,8 @@ def _constant(value: T) -> T:
 
 def _plain(chunk: Any) -> Any:
     """Return a chunk as a NumPy or a SciPy matrix. A vector becomes a column."""
-    if hasattr(chunk, "to_scipy_sparse") and chunk.ndim == 1:
-        return chunk.todense()[:, None]
+    if hasattr(chunk, "to_scipy_sparse"):  # pydata's sparse, in any of its formats
+        return chunk.todense()[:, None] if chunk.ndim == 1 else chunk.asformat("coo").tocsr()
     if hasattr(chunk, "tocsr"):
         return chunk if scipy.sparse.issparse(chunk) and chunk.format in ("csr", "csc") else chunk.tocsr()
     array = chunk if isinstance(chunk, np.ndarray) else np.asarray(chunk)
@@ -158,7 +158,7 @@ class OnDask(Store):
         if numbers and array.dtype.kind not in "biufcO":
             raise TypeError(f"a Dask array must hold numbers, got {array.dtype}")
         self.array, self.dtype = array, floating(array.dtype)
-        self.sparse = hasattr(array._meta, "tocsr")
+        self.sparse = hasattr(array._meta, "tocsr") or hasattr(array._meta, "to_scipy_sparse")
         self._chunk_edges = [np.cumsum([0, *sizes]) for sizes in (*array.chunks, (1,))[:2]]
         m, n = self.shape = (int(self._chunk_edges[0][-1]), int(self._chunk_edges[1][-1]))
         down, across = (len(edges) - 1 for edges in self._chunk_edges)

@@ -12,7 +12,7 @@ from .. import progress
 from ..disk import DiskArray, RawFile, Spool
 from ..types import Array, floating
 from .base import Matrix
-from .store import Job, Store, fetched
+from .store import Job, Store, Tile, fetched
 
 T = TypeVar("T")
 
@@ -22,8 +22,31 @@ _ENTRIES_PER_SECOND = 3e7
 _KEPT_SHARE = 1 / 16
 
 
-def _fetch(job: Job | None) -> tuple[slice, list[Matrix]] | None:
-    return None if job is None else (job[0], [fetched(part) for part in job[1]])
+class _Fetcher:
+    """Fetches the jobs of one pass. Of a store that is not on disk, it holds on to the latest whole block.
+
+    Dask would otherwise compute a chunk anew for each of the many blocks of the file that it meets.
+    """
+
+    def __init__(self) -> None:
+        self.held: dict[tuple[Store, int], tuple[slice, Any]] = {}
+
+    def __call__(self, job: Job) -> tuple[slice, list[Matrix]]:
+        return job[0], [self._part(part) for part in job[1]]
+
+    def _part(self, part: Tile | Matrix) -> Matrix:
+        if isinstance(part, Matrix) or isinstance(part.store, OnDisk):
+            return fetched(part)
+        store, axis = part.store, int(part.columns != slice(0, part.store.shape[1]))
+        wanted = part.columns if axis else part.rows
+        span, block = self.held.get((store, axis), (slice(0, 0), None))
+        if wanted.start < span.start or wanted.stop > span.stop:
+            edges = store.edges(axis)
+            span = slice(int(edges[edges <= wanted.start][-1]), int(edges[edges >= wanted.stop][0]))
+            block = store.read(part.rows, span) if axis else store.read(span, part.columns)
+            self.held[store, axis] = span, block
+        within = slice(wanted.start - span.start, wanted.stop - span.start)
+        return part.wrap(block[:, within] if axis else block[within])
 
 
 class OnDisk(Store):
@@ -43,12 +66,12 @@ class OnDisk(Store):
         return self.array._read(rows, slice(None) if columns == slice(0, self.shape[1]) else columns)
 
     def _outcomes(self, function: Callable[..., T], jobs: Iterable[Job]) -> Iterator[T]:
-        waiting = iter(jobs)
-        current = _fetch(next(waiting))
+        waiting, fetch = iter(jobs), _Fetcher()
+        current: tuple[slice, list[Matrix]] | None = fetch(next(waiting))
         with ThreadPoolExecutor(1, "sketchsense-reader") as reader:
             while current is not None:
                 following = next(waiting, None)
-                ahead = None if following is None else reader.submit(_fetch, following)
+                ahead = None if following is None else reader.submit(fetch, following)
                 progress.report_pass()
                 with np.errstate(all="ignore"):
                     outcome = function(current[0], *current[1])
