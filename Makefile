@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test docs package oldest bench example
+.PHONY: demo test docs package oldest calibrate bench example
 
 demo: .venv/installed
 	$(BIN)/sketchsense demo
@@ -25,6 +25,10 @@ oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/python -m pip install --quiet $$($(PYTHON) scripts/lower_bounds.py) --editable ".[dev]"
 	.venv-oldest/bin/pytest -q tests -W ignore::DeprecationWarning
+
+# STUDIES="svd lstsq" runs only the studies whose names start with one of those words.
+calibrate: .venv/installed-dev
+	$(BIN)/python -m calibration $(STUDIES)
 
 # CASES="lstsq svd" runs only the cases whose names start with one of those words.
 bench: .venv/installed-bench

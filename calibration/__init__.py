@@ -1,0 +1,1 @@
+"""Hold every quality figure against the truth: `make calibrate`."""
