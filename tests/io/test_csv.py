@@ -1,5 +1,4 @@
 import gzip
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -10,24 +9,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sketchsense as ss
-from sketchsense.io import ReadWarning
 
 VALUES = [[1.5, -2], [3, 4.25]]
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    """Return the table in some text, and the notes that reading it gave."""
-    folder = tmp_path_factory.mktemp("tables")
-
-    def read(content, name="t.csv", **options):
-        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ReadWarning)
-            table = ss.io.load_table(folder / name, **options)
-        return table, "\n".join(str(warning.message) for warning in caught)
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -82,14 +65,14 @@ def test_what_is_left_out_is_noted(read, text, note):
         ("a,b\n1,$2\n3,$4\n", r"'\$2' is not a number \(one of 2"),
         ("a,b\n1,2\n3,1e999\n", "line 3.*not a finite number"),
         ("a;b\n0.5;2,5\n0.25;3.5\n", "line 2.*decimal mark"),
-        ("a,b\nkg,cm\n1,2\n3,4\n", "line 2.*row of units"),
+        ("a,b\n1,2\nkg,cm\n3,4\n", "line 3.*row of units"),
         ("Report\n1,2\n3,4\n", "line 1 has 1 cell.*title"),
         ("a,b,c\n1,2,3\n4,5,6\n7,8", "line 4 has 2 cells.*truncated"),
         ("a,b,c\n1,2,3\n4,5,6,7\n1,2,3\n", "line 3 has 4 cells"),
         ('a,b\n1,x\n2,"y\n3,z\n4,w\n', "quotation mark on line 3"),
         ("a,b\n1,\nNA,4\n5,6\n", "2 missing cells, the first on line 2, column 2.*'drop'.*'mean'"),
         ("1\n\n2\n", "1 missing cell, the first on line 2"),
-        ("1 2\n3 4\n", "no column holds numbers"),
+        ("x y\nz w\n", "no column holds numbers"),
         ("a,b\n", "no rows"),
         (",\n,\n", "empty"),
         ("", "empty"),

@@ -38,7 +38,7 @@ def test_what_cannot_be_read(tmp_path):
         with pytest.raises(ValueError, match="truncated or damaged"):
             ss.load(path)
     path.write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
-    with pytest.raises(ValueError, match=r"version 7\.3.*'-v7'"):
+    with pytest.raises(ValueError, match="truncated or damaged"):
         ss.load(path)
 
 

@@ -98,7 +98,9 @@ def cur(
 def lstsq(
     job: Job,
     file: shared.Matrix,
-    target: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column to predict from the others.")] = None,
+    target: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column to predict from the others; label for LIBSVM.")
+    ] = None,
     rhs: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Instead of --target: the right-hand side b.")
     ] = None,
@@ -189,7 +191,8 @@ def recover(
 @app.command()
 def sparsify(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="An edge list, a square table, or a .mtx, .npy, .npz or .mat file.")
+        Path,
+        typer.Argument(metavar="FILE", help="An edge list, a square table, a matrix file, or - for standard input."),
     ],
     eps: Annotated[float | None, typer.Option(help="Keep every cut within 1 ± eps of its weight, as 0.3.")] = None,
     edges: Annotated[int | None, typer.Option(help="Instead of --eps: how many edges to keep.")] = None,
@@ -207,9 +210,10 @@ def sparsify(
     weight: shared.Weight = None,
     repeated: shared.Repeated = "sum",
     header: shared.Header = None,
-    separator: shared.GraphSeparator = None,
+    separator: shared.Separator = None,
     decimal: shared.Decimal = None,
     array: shared.Array = None,
+    encoding: shared.Encoding = None,
 ) -> None:
     """Replace a graph by one with fewer edges and nearly the same cuts and spectrum."""
     if (eps is None) == (edges is None):
@@ -217,7 +221,13 @@ def sparsify(
     from . import _sparsify
 
     lists = {"layout": layout, "directed": directed, "weight": weight, "repeated": repeated}
-    reading = lists | {"header": header, "separator": separator, "decimal": decimal, "array": array}
+    reading = lists | {
+        "header": header,
+        "separator": separator,
+        "decimal": decimal,
+        "array": array,
+        "encoding": encoding,
+    }
     mending = {"symmetrize": symmetrize, "negative": negative, "laplacian": laplacian}
     _sparsify.sparsify(file, output, plot, as_json, reading, eps=eps, edges=edges, rng=seed, **mending)
 
@@ -239,9 +249,7 @@ def top(
     ] = None,
     header: shared.Header = None,
     separator: shared.Separator = None,
-    encoding: Annotated[
-        str | None, shared.reading("--encoding", metavar="NAME", help="If not Unicode: cp1251, gbk, ...")
-    ] = None,
+    encoding: shared.Encoding = None,
     as_json: shared.Json = False,
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save the sketch.")] = None,
 ) -> None:

@@ -1,5 +1,8 @@
 """A command's files, read and checked against each other."""
 
+import os
+import sys
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,9 +11,13 @@ import scipy.sparse
 
 from .._core.disk.derived import before_dropping
 from .._core.types import Array
-from ..io import DiskArray, Table, load_table
+from ..io import Table
+from ..io._folders import files_in
+from ..io._load import read_table
 from ..io._missing import without
 from ..io._save import check_destination
+from ..io._source import STANDARD_INPUT, called
+from ..io._table import LABEL, Reading, sole_match, unnamed
 from ._job import Job
 
 
@@ -23,27 +30,38 @@ def check_output(job: Job, *inputs: Path | None) -> None:
 
 
 def refuse_overwriting(output: Path, *inputs: Path | None) -> None:
-    """Refuse an output that is one of the inputs."""
+    """Refuse an output that is one of the inputs, or is inside a folder that is one."""
     for path in filter(None, inputs):
-        if output.exists() and output.samefile(path):
+        if path != STANDARD_INPUT and path.is_dir():
+            if path.resolve() in output.resolve().parents or any(_is_same(output, file) for file in files_in(path)):
+                raise ValueError(f"the output {str(output)!r} would overwrite or join the input {called(path)}")
+        elif _is_same(output, path):
             raise ValueError(f"the output {str(output)!r} would overwrite an input; choose another name")
 
 
-def read_matrix(job: Job, path: Path) -> Table:
-    """Read one file as the options say."""
-    return load_table(path, **job.reading())
+def _is_same(output: Path, path: Path) -> bool:
+    with suppress(OSError, ValueError, AttributeError):  # either is not there, or standard input is no file
+        return os.path.samestat(output.stat(), os.fstat(sys.stdin.fileno()) if path == STANDARD_INPUT else path.stat())
+    return False
 
 
-def read_system(job: Job, path: Path, rhs: Path, rhs_array: str | None) -> tuple[Table, Table]:
+def read_matrix(job: Job, path: Path, *needed: str | None) -> Table:
+    """Read one file as the options say, with the `needed` columns whatever --columns and --exclude say."""
+    return read_table(path, Reading(**job.reading(), needed=tuple(filter(None, needed))))
+
+
+def read_system(job: Job, path: Path, rhs: Path, rhs_array: str | None, *needed: str | None) -> tuple[Table, Table]:
     """Read A and a dense b with matching rows. A row that is dropped from one is dropped from both."""
-    A = read_matrix(job, path)
+    if path == rhs == STANDARD_INPUT:
+        raise ValueError("standard input can be only one of the two files")
+    A = read_matrix(job, path, *needed)
     try:
-        b = read_matrix(replace(job, array=rhs_array, scheduler=None), rhs)
+        b = read_matrix(replace(job, array=rhs_array, scheduler=None, columns=None, exclude=None, skip=None), rhs)
     except ValueError as error:
         raise ValueError(str(error).replace("as in array=", "as in --rhs-array ")) from None
     m, length = (table.values.shape[0] + len(table.dropped) for table in (A, b))
     if length != m and (b.values.shape != (1, m) or len(b.dropped)):
-        raise ValueError(f"{str(path)!r} has {m:,} rows, but {str(rhs)!r} has {length:,}; they must match")
+        raise ValueError(f"{called(path)} has {m:,} rows, but {called(rhs)} has {length:,}; they must match")
     values = b.values.toarray() if scipy.sparse.issparse(b.values) else b.values
     b = replace(b, values=values) if length == m else Table(np.asarray(values).T)
     dropped = np.union1d(A.dropped, b.dropped).astype(np.int64)
@@ -64,14 +82,21 @@ def _without(table: Table, dropped: Array) -> Table:
 
 def split_target(table: Table, target: str, flag: str = "--target") -> tuple[Table, Table]:
     """Return the table without the target's column, and that column."""
+    if table.labels is not None and sole_match([LABEL], target) is not None:
+        return table, Table(table.labels[:, None], (LABEL,))
+    if table.labels is not None and flag == "--target":
+        raise ValueError(f"the target of a LIBSVM file is its labels; give --target {LABEL}")
     if table.names is None:
         raise ValueError(
             f"{flag} needs a table with column names" + "; for this format use --rhs FILE" * (flag == "--target")
         )
-    j, names = table.index(target), table.names
+    names = table.names
+    # A column without a name goes by its position.
+    by_position = target.isdecimal() and target not in names and unnamed(int(target) - 1) in names
+    j = table.index(unnamed(int(target) - 1) if by_position else target)
     if len(names) == 1:
         raise ValueError(f"there is no other numeric column to predict {names[j]!r} from")
-    values = table.values
-    on_disk = isinstance(values, DiskArray)
-    others = values[:, np.delete(np.arange(len(names)), j)] if on_disk else np.delete(values, j, axis=1)
-    return Table(others, names[:j] + names[j + 1 :]), Table(values[:, [j]], (names[j],))
+    values, others = table.values, np.delete(np.arange(len(names)), j)
+    column = values[:, [j]].toarray() if scipy.sparse.issparse(values) else values[:, [j]]
+    rest = np.delete(values, j, axis=1) if isinstance(values, np.ndarray) else values[:, others]
+    return Table(rest, names[:j] + names[j + 1 :], left_out=table.left_out), Table(column, (names[j],))

@@ -22,12 +22,16 @@ class Job:
     array: shared.Array = None
     memory: shared.Memory = None
     scheduler: shared.Scheduler = None
+    columns: shared.Columns = None
+    exclude: shared.Exclude = None
+    encoding: shared.Encoding = None
+    skip: shared.Skip = None
 
     def reading(self) -> dict[str, Any]:
         """Return the keywords of `load_table`."""
         keywords = {name: value for name, value in asdict(self).items() if name not in ("as_json", "output")}
         keywords["lazy"] = None if keywords.pop("scheduler") is None else True
-        return keywords | {"separator": "\t"} if self.separator in ("tab", r"\t") else keywords
+        return keywords
 
 
 def with_job(command: Callable[..., None]) -> Callable[..., None]:

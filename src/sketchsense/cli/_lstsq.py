@@ -31,7 +31,10 @@ def lstsq(
     """Read, fit and report."""
     check_output(job, file, rhs)
     with out.working("lstsq"):
-        A, b = read_system(job, file, rhs, rhs_array) if rhs else split_target(read_matrix(job, file), target or "")
+        if rhs:
+            A, b = read_system(job, file, rhs, rhs_array, weights)
+        else:
+            A, b = split_target(read_matrix(job, file, target, weights), target or "")
         A, column = (A, None) if weights is None else split_target(A, weights, "--weights")
         options["weights"] = None if column is None else column.values[:, 0]
         sides = b.values[:, 0] if b.values.shape[1] == 1 else b.values

@@ -5,7 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-FILE_HELP = "A .npy, .npz, .mat, .mtx, .h5, .zarr, .parquet, .csv or .tsv file; text may be gzipped."
+FILE_HELP = (
+    "A table (.csv, .tsv, .txt, .dat, .xlsx, .parquet) or a .npy, .npz, .mat, .mtx, .libsvm, .h5 or .zarr file; "
+    "text may be gzipped; - for standard input."
+)
 
 
 def reading(*flags: str, help: str, metavar: str | None = None) -> Any:
@@ -46,9 +49,16 @@ Missing = Annotated[str, reading("--missing", metavar="HOW", help="For empty cel
 Header = Annotated[
     bool | None, reading("--header/--no-header", help="Whether the first row of a table names its columns.")
 ]
-Separator = Annotated[str | None, reading("--separator", metavar="MARK", help="One of , ; | and tab.")]
+Separator = Annotated[str | None, reading("--separator", metavar="MARK", help="One of , ; | tab and space.")]
 Decimal = Annotated[str | None, reading("--decimal", metavar="MARK", help="The decimal mark, . or ,")]
-Array = Annotated[str | None, reading("--array", metavar="NAME", help="Which array of several in the file to read.")]
+Array = Annotated[str | None, reading("--array", metavar="NAME", help="Which array or sheet of several to read.")]
+Columns = Annotated[
+    list[str] | None,
+    reading("--columns", metavar="LIST", help="Read only these: names, or positions from 1, as in age,3,5-9."),
+]
+Exclude = Annotated[list[str] | None, reading("--exclude", metavar="LIST", help="Read all columns but these.")]
+Encoding = Annotated[str | None, reading("--encoding", metavar="NAME", help="If not Unicode: cp1251, gbk, ...")]
+Skip = Annotated[int | None, reading("--skip", metavar="LINES", help="How many lines stand above the table.")]
 Memory = Annotated[
     str | None,
     reading("--memory", metavar="SIZE", help="The memory to stay within, as 2GB. Larger data stays on disk."),
@@ -67,4 +77,3 @@ Weight = Annotated[
     str | None, reading("--weight", metavar="COLUMN", help="The edges' weights: a name, a number from 1, or none.")
 ]
 Repeated = Annotated[str, reading("--repeated", metavar="HOW", help="For an edge listed several times: sum or max.")]
-GraphSeparator = Annotated[str | None, reading("--separator", metavar="MARK", help="One of , ; | tab and space.")]

@@ -25,8 +25,6 @@ def sparsify(
         refuse_overwriting(output, file)
         check_graph_destination(output, file)
     _plot.check(plot, output, file)
-    if mark := {"tab": "\t", r"\t": "\t", "space": " "}.get(reading["separator"]):
-        reading = reading | {"separator": mark}
     # Apart from the solver's work, so that a note on how the file was read comes before an error that it explains.
     with out.working("reading"):
         given = load_graph(file, **reading)

@@ -9,26 +9,24 @@ from pathlib import Path
 from .._core import checks, progress
 from .._core.files import check_writable
 from ..io import ReadWarning, _items
+from ..io._source import called
 from ..io._table import Reading
 from ..stream import CountSketch, MisraGries, load
 from ..stream._format import is_sketch
 from . import _output as out
+from ._inputs import refuse_overwriting
 from ._wording import say
 
 _COUNTERS = 10_000
 
 
-def _count(
-    file: str, counters: int, lines: bool, column: str | None, keep_case: bool, reading: Reading, encoding: str | None
-) -> MisraGries:
-    sketch, name = MisraGries(counters), "standard input" if file == "-" else repr(file)
+def _count(file: str, counters: int, lines: bool, column: str | None, keep_case: bool, reading: Reading) -> MisraGries:
+    sketch, name = MisraGries(counters), called(Path(file))
     with nullcontext(sys.stdin.buffer) if file == "-" else open(file, "rb") as stream:
         if column is not None:
-            batches = _items.values(stream, reading, encoding, column)
+            batches = _items.values(stream, reading, column)
         else:
-            batches = (
-                _items.lines(stream, reading, encoding) if lines else _items.words(stream, reading, encoding, keep_case)
-            )
+            batches = _items.lines(stream, reading) if lines else _items.words(stream, reading, keep_case)
         try:
             for batch in batches:
                 progress.report(f"{sketch.update(batch).total:,} counted")
@@ -69,21 +67,16 @@ def top(
         raise ValueError("--header, --no-header and --separator need --column")
     if counters is not None:
         checks.integer("--counters", counters)
-    try:
-        "".encode(encoding or "utf-8")
-    except (LookupError, UnicodeError):
-        raise ValueError(f"--encoding must name a text encoding, such as cp1251 or gbk, got {encoding!r}") from None
-    reading = Reading(None, "error", header, "\t" if separator in ("tab", r"\t") else separator, None)
+    reading = Reading(None, "error", header, separator, None, encoding=encoding)
     if output is not None:
-        if file != "-" and output.exists() and output.samefile(file):
-            raise ValueError(f"the output {str(output)!r} would overwrite the input; choose another name")
+        refuse_overwriting(output, Path(file))
         check_writable(output)
     saved = file != "-" and is_sketch(Path(file))
     if saved and (lines or keep_case or encoding or column is not None or counters is not None):
         raise ValueError(f"{file!r} is a saved sketch, so the options for reading and counting text do not apply")
     with out.working("top"):
         size = counters or max(_COUNTERS, 10 * k)
-        sketch = _saved(file) if saved else _count(file, size, lines, column, keep_case, reading, encoding)
+        sketch = _saved(file) if saved else _count(file, size, lines, column, keep_case, reading)
         items = _ranked(sketch, k)
     if output is not None:
         sketch.save(output)

@@ -10,8 +10,10 @@ import pyarrow.compute as pc
 
 from .._core.types import Array
 from ._numbers import PADDING, Spelt, is_number, plain
+from ._selection import check_numeric, chosen_columns
 from ._table import MISSING_REMEDY, Reading, counted, note_left_out, unnamed
 from ._tally import Cell, Cells, Tally, decimal_mark, leading_mark
+from ._totals import Totals
 
 
 class MisjudgedError(Exception):
@@ -60,8 +62,13 @@ class Columns:
     length: int = field(default=0, init=False)
 
     def __post_init__(self) -> None:
-        self._tallies = {j: Tally() for j in range(self.labelled, len(self.names))}
-        self._rows = _Rows()
+        self._chosen = chosen_columns(self.names, self.reading)
+        self._tallies = {j: Tally() for j in self._chosen if j >= self.labelled}
+        self._rows, self._totals = _Rows(), Totals()
+        #: The columns that `convert` returns, in its order.
+        self.converted = list(self._tallies)
+        if not self.converted:
+            raise ValueError("the first column has no name and labels the rows, and no other is left to read")
 
     def _numeric(self) -> dict[int, Tally]:
         return {j: tally for j, tally in self._tallies.items() if tally.is_numeric}
@@ -73,7 +80,7 @@ class Columns:
         return {j: tally for j, tally in numeric.items() if everyone or not tally.is_plain}
 
     def convert(self, cells: Cells) -> dict[int, Array]:
-        """Return the numbers in each column of a piece but the labels, with NaN for the other cells."""
+        """Return the numbers in each chosen column of a piece but the labels, with NaN for the other cells."""
         values = {j: column for j in self._tallies if (column := plain(cells.columns[j])) is not None}
         filled = np.ones(len(cells.columns[0]), bool) if values else _filled(cells)
         self._rows.add(cells, filled)
@@ -105,6 +112,7 @@ class Columns:
         counts = filled | (len(self.names) == 1)
         for j, tally in self._tallies.items():
             tally.add_values(cells, j, values[j], counts)
+        self._totals.add(cells, values, filled)
         self.length += int(counts.sum())
         return {j: values[j] if counts.all() else values[j][counts] for j in self._tallies}
 
@@ -116,9 +124,10 @@ class Columns:
         surplus = rows.trailing if len(self.names) == 1 else 0
         if rows.inner and len(self.names) > 1:
             self.reading.notes.append(f"skipped {counted(rows.inner, 'blank row')}, the first on line {rows.line}")
+        check_numeric(self.names, [j for j in self._chosen if j not in numeric], self.reading)
         if not numeric:
             found = f"{rows.first.place} holds {rows.first.quoted}"
-            raise ValueError(f"no column holds numbers; {found}, and cells must be separated by , ; | or tabs")
+            raise ValueError(f"no column holds numbers; {found}, and cells must be separated by , ; | or blanks")
 
         contested = not self.reading.decimal and any(t.has_commas or t.votes[","] for t in voters.values())
         if contested and any(tally.abstained for tally in voters.values()):
@@ -127,27 +136,31 @@ class Columns:
         _check_cells(list(voters.values()), decimal, rows.first.row)
         if any(tally.marks_used - {decimal if j in voters else "."} for j, tally in numeric.items()):
             raise MisjudgedError(decimal, frozenset(voters))
-        self._check_finite(list(numeric.values()), surplus)
+        excused = surplus
+        if self._totals.found(list(numeric), self.reading):
+            surplus, excused = 1, self._totals.missing(list(numeric))
+        self._check_finite(list(numeric.values()), excused)
         return self.length - surplus, list(numeric), self._left_out()
 
-    def _check_finite(self, tallies: list[Tally], surplus: int) -> None:
+    def _check_finite(self, tallies: list[Tally], excused: int) -> None:
         if infinite := [tally.infinite for tally in tallies if tally.infinite]:
             raise ValueError(f"{min(infinite).place}: {min(infinite).quoted} is not a finite number")
-        if self.reading.missing == "error" and (count := sum(tally.missing for tally in tallies) - surplus):
+        if self.reading.missing == "error" and (count := sum(tally.missing for tally in tallies) - excused):
             first = min(tally.first_missing for tally in tallies if tally.first_missing)
             raise ValueError(f"{counted(count, 'missing cell')}, the first on {first.place}; {MISSING_REMEDY}")
 
     def _left_out(self) -> list[str]:
         """Note the columns that are not data, and return their names."""
         names, other = self.names, {j: tally for j, tally in self._tallies.items() if not tally.is_numeric}
-        if self.labelled:
+        labelled = self.labelled and 0 in self._chosen
+        if labelled:
             self.reading.notes.append("left out the first column, which has no name and is taken to label the rows")
         text = [names[j] for j, tally in other.items() if tally.present]
         # A separator at the end of each line leaves a column with neither name nor cells, and no loss.
         last = len(names) - 1
         empty = [names[j] for j, tally in other.items() if not tally.present and (j, names[j]) != (last, unnamed(j))]
         noted = note_left_out({"text or date column": text, "empty column": empty}, self.reading)
-        return names[: self.labelled] + noted
+        return names[:labelled] + noted
 
 
 def _filled(cells: Cells) -> Array:
@@ -166,7 +179,7 @@ def _check_cells(tallies: list[Tally], decimal: str, first_row: int) -> None:
     if is_number(first.text):
         hint = f"the decimal mark is taken to be {decimal!r}; use one mark throughout, or name it with decimal="
     elif first.row <= first_row + 5 and words > 1:
-        hint = "a table has one row of names, so remove any title, row of units or second header"
+        hint = "if this is a title, a row of units or a second header, remove it or pass over it with skip="
     else:
         hint = "write it as a plain number, or leave it empty"
     others = f" (one of {count:,} such cells)" * (count > 1)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,6 +21,7 @@ from ._blocks import row_blocks
 from ._columns import Columns, MisjudgedError
 from ._grid import strings
 from ._layout import Layout, Piece, checked_lines, find_layout, holds_sample, reject_ragged
+from ._records import BLANKS, squeezed
 from ._table import Reading, Table, unnamed
 from ._tally import Cells
 from ._text import RecodeError, TooLongError, read_text, text_pieces, with_last
@@ -36,10 +38,20 @@ def read(path: Path, reading: Reading) -> Table:
     elif reading.lazy is None and reading.memory is None:
         with suppress(TooLongError):
             text = read_text(path, reading)
+    return _learning(partial(_spooled, path, reading), reading) if text is None else parsed(text, reading)
+
+
+def parsed(text: bytes, reading: Reading) -> Table:
+    """Read the numeric columns of text that is in memory, as `read_text` returns it."""
+    return _learning(partial(_whole, text, reading), reading)
+
+
+def _learning(attempt: Callable[[MisjudgedError | None], Table], reading: Reading) -> Table:
+    """Read again for as long as late rows change the meaning of early ones."""
     notes, lesson = list(reading.notes), None
     while True:
         try:
-            return _spooled(path, reading, lesson) if text is None else _whole(text, reading, lesson)
+            return attempt(lesson)
         except MisjudgedError as error:
             lesson = error.with_traceback(None)
         except RecodeError:
@@ -48,7 +60,7 @@ def read(path: Path, reading: Reading) -> Table:
 
 
 def _whole(text: bytes, reading: Reading, lesson: MisjudgedError | None) -> Table:
-    columns, pieces = _parsed([text], reading, lesson)
+    columns, pieces = _pieces([text], reading, lesson)
     (values,) = pieces
     length, kept, left_out = columns.judge()
     matrix = np.stack([values.pop(j)[:length] for j in kept]).T
@@ -58,26 +70,28 @@ def _whole(text: bytes, reading: Reading, lesson: MisjudgedError | None) -> Tabl
 def _spooled(path: Path, reading: Reading, lesson: MisjudgedError | None) -> Table:
     budget, spool = checked_budget(reading.memory), Spool()
     # Text with short cells takes about sixteen times its size on the way to numbers.
-    columns, pieces = _parsed(text_pieces(path, reading, block_bytes(budget) // 4), reading, lesson)
+    columns, pieces = _pieces(text_pieces(path, reading, block_bytes(budget) // 4), reading, lesson)
     for values in pieces:  # which columns are data is known only at the end, so all are kept
         spool.append(np.stack(list(values.values())).T)
     length, kept, left_out = columns.judge()
     source = spool.finished()
     matrix = DiskArray(replace(source, shape=(length, source.shape[1])), memory=budget)
     if len(kept) < matrix.shape[1]:
-        matrix = matrix[:, np.array(kept) - columns.labelled]
+        matrix = matrix[:, np.isin(columns.converted, kept)]
     return Table(matrix, tuple(columns.names[j] for j in kept), tuple(left_out))
 
 
-def _parsed(
+def _pieces(
     texts: Iterable[bytes], reading: Reading, lesson: MisjudgedError | None
 ) -> tuple[Columns, Iterator[dict[int, Array]]]:
     """Return the columns of a text that comes as runs of lines, and their numbers piece by piece."""
     runs = with_last(_without_blanks(texts))
-    head = _head(runs)
+    head = _head(runs, reading)
     if head.text[:100].lstrip().lower().startswith(b"%%matrixmarket"):
         raise ValueError("this is a Matrix Market file; give it a name that ends in .mtx")
-    layout = find_layout(head, reading)
+    head, layout = find_layout(head, reading)
+    if layout.separator == BLANKS:
+        runs = ((squeezed(run), last) for run, last in runs)
     columns = Columns(layout.names, layout.labelled, reading, lesson)
 
     def convert() -> Iterator[dict[int, Array]]:
@@ -101,13 +115,13 @@ def _without_blanks(texts: Iterable[bytes]) -> Iterator[bytes]:
         yield text
 
 
-def _head(runs: Iterator[tuple[bytes, bool]]) -> Piece:
+def _head(runs: Iterator[tuple[bytes, bool]], reading: Reading) -> Piece:
     """Join runs of lines until they show the layout."""
     text, tried = b"", 0
     while True:
         run, last = next(runs)
         text += run
-        if last or (len(text) >= 2 * tried and holds_sample(text)):
+        if last or (len(text) >= 2 * tried and holds_sample(text, reading)):
             return Piece(text, 1, last)
         tried = len(text) if len(text) >= 2 * tried else tried
 

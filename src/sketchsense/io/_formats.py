@@ -4,6 +4,7 @@ import importlib
 from pathlib import Path
 from typing import IO, Protocol, cast
 
+from ._source import sniffed
 from ._table import Reading, Table
 
 # Imported when first used, so that a .npy file does not wait for PyArrow.
@@ -16,10 +17,18 @@ _MODULES = {
     ".tsv": "_csv",
     ".txt": "_csv",
 }
-#: These are read and not written, and never gzipped.
-_READ_ONLY = {".h5": "_hdf5", ".hdf5": "_hdf5", ".zarr": "_zarr", ".parquet": "_parquet", ".pq": "_parquet"}
+# These are read and not written; the first are never gzipped.
+_READ_ONLY = {".h5": "_hdf5", ".hdf5": "_hdf5", ".zarr": "_zarr", ".parquet": "_parquet", ".pq": "_parquet"} | {
+    ".xlsx": "_xlsx",
+    ".xlsm": "_xlsx",
+}
+_READ_ONLY_TEXT = dict.fromkeys((".dat", ".data", ".tab"), "_csv") | dict.fromkeys((".libsvm", ".svm"), "_libsvm")
+_ALL = _MODULES | _READ_ONLY | _READ_ONLY_TEXT
+# These say little or nothing of what a file holds.
+_VAGUE = ("", ".txt", ".dat", ".data")
+WORKBOOKS = (".xlsx", ".xlsm")
 #: These cannot stay on disk.
-WHOLE = (".npz", ".mat", ".mtx")
+WHOLE = (".npz", ".mtx", ".libsvm", ".svm", *WORKBOOKS)
 BINARY = (".npy", ".npz", ".mat")
 
 
@@ -41,6 +50,7 @@ def suffix_of(path: Path, *, to_read: bool = False) -> tuple[str, bool]:
     """Return `ending_of` a name, if it names a format that can be written, or read."""
     suffix, zipped = ending_of(path)
     binary, text = [*BINARY, *(_READ_ONLY if to_read else ())], [ending for ending in _MODULES if ending not in BINARY]
+    text += _READ_ONLY_TEXT if to_read else ()
     if suffix not in text and (zipped or suffix not in binary):
         raise ValueError(
             f"the name must end in {', '.join(binary)} or, with or without .gz after it, {', '.join(text)}"
@@ -48,6 +58,18 @@ def suffix_of(path: Path, *, to_read: bool = False) -> tuple[str, bool]:
     return suffix, zipped
 
 
+def format_of(path: Path) -> str:
+    """Return the ending of the format that a file is to be read in."""
+    if (ending := ending_of(path)[0]) in (".xls", ".ods"):
+        raise ValueError(f"the {ending} format is not read; save the sheet as .xlsx or .csv")
+    return sniffed(path) if ending in _VAGUE else suffix_of(path, to_read=True)[0]
+
+
+def chooses_columns(suffix: str) -> bool:
+    """Say whether a format's reader applies `columns` and `exclude` itself, before it judges any cell."""
+    return _ALL[suffix] in ("_csv", "_xlsx", "_parquet")
+
+
 def module(suffix: str) -> Format:
     """Return the module for an ending."""
-    return cast(Format, importlib.import_module(f".{(_MODULES | _READ_ONLY)[suffix]}", __package__))
+    return cast(Format, importlib.import_module(f".{_ALL[suffix]}", __package__))

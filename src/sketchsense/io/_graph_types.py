@@ -73,7 +73,3 @@ class GraphReading(Reading):
             checks.flag("directed", self.directed)
         checks.choice("repeated", self.repeated, ("sum", "max"))
         super().__post_init__()
-
-    def separators(self) -> tuple[str, ...]:
-        """Allow spaces too."""
-        return (*super().separators(), " ")

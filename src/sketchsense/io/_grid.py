@@ -96,11 +96,16 @@ class Grid:
         return values
 
 
+def lines_of(text: bytes) -> Any:
+    """Return a PyArrow array of a text's lines."""
+    ends = pa.py_buffer(np.array([0, len(text)], np.int64))
+    whole = pa.Array.from_buffers(pa.large_string(), 1, [None, ends, pa.py_buffer(text)])
+    return pc.split_pattern(whole, "\n").flatten()
+
+
 def split(text: bytes, reading: Reading, *, is_csv: bool) -> Grid:
     """Cut text into cells."""
-    ends = pa.py_buffer(np.array([0, len(text)], np.int64))
-    lines = pc.split_pattern(pa.Array.from_buffers(pa.large_string(), 1, [None, ends, pa.py_buffer(text)]), "\n")
-    lines = lines.flatten()
+    lines = lines_of(text)
     declared = re.match(rb'"?sep=([,;\t|])"?\n', text)  # Excel's own first line
     heads = pc.utf8_ltrim(lines, " \t,;|\xa0\x1a")
     commented = as_numpy(pc.or_(pc.starts_with(heads, "#"), pc.starts_with(heads, "%")), "int8") > 0

@@ -9,7 +9,8 @@ from ._stored import Stored, damage, holds_numbers
 from ._table import Reading, Table, chosen_array
 
 
-def _open(path: Path) -> Any:
+def opened(path: Path) -> Any:
+    """Open a file that is as long as it says."""
     file = require("h5py", "formats", "reading HDF5").File(path, "r")
     # HDF5 checks this itself, but not for a file that this process already has open.
     if (held := path.stat().st_size) < (length := file.id.get_filesize()):
@@ -18,7 +19,7 @@ def _open(path: Path) -> Any:
 
 
 def _find(path: Path, name: str) -> Any:
-    return _open(path)[name]
+    return opened(path)[name]
 
 
 def read(path: Path, reading: Reading) -> Table:
@@ -30,7 +31,7 @@ def read(path: Path, reading: Reading) -> Table:
             shapes[name] = member.shape
 
     reading.array = reading.array and reading.array.lstrip("/")
-    with damage(path, "this is not an HDF5 file, or it is truncated or damaged"), _open(path) as file:
+    with damage(path, "this is not an HDF5 file, or it is truncated or damaged"), opened(path) as file:
         file.visititems(note)
         if reading.array and reading.array in file:  # a link, or a second name, is not visited
             note(reading.array, file[reading.array])

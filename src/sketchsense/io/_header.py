@@ -15,7 +15,7 @@ def has_header(first: list[str], body: list[list[str]], reading: Reading) -> boo
     if not body:
         return any(map(is_text, first))
     columns = list(zip(*body, strict=True))
-    numeric = [j for j, cells in enumerate(columns) if _mostly_numbers(cells)]
+    numeric = [j for j, cells in enumerate(columns) if mostly_numbers(cells)]
     numbers = [j for j in numeric if is_number(first[j])]
     words = [first[j] for j in numeric if is_text(first[j])]
     if not numbers:
@@ -43,7 +43,8 @@ def is_index(cells: Sequence[str]) -> bool:
     return all(map(is_text, cells)) or list(cells) in counting
 
 
-def _mostly_numbers(cells: tuple[str, ...]) -> bool:
+def mostly_numbers(cells: tuple[str, ...]) -> bool:
+    """Say whether a sample of a column has numbers, and no more text than those."""
     numbers = sum(map(is_number, cells))
     return numbers > 0 and numbers >= sum(map(is_text, cells))
 

@@ -39,10 +39,10 @@ class _Rejoined(io.RawIOBase):
         return self._start.readinto(buffer) or self._rest.readinto(buffer)
 
 
-def _chunks(stream: IO[bytes], reading: Reading, encoding: str | None) -> Iterator[str]:
+def _chunks(stream: IO[bytes], reading: Reading) -> Iterator[str]:
     """Yield the text, unpacked and decoded, with plain line ends."""
     source: Any = stream
-    noted = False
+    encoding, noted = reading.encoding, False
     try:
         start = source.read(1000)
         if start.startswith(b"\x1f\x8b"):
@@ -72,10 +72,10 @@ def _chunks(stream: IO[bytes], reading: Reading, encoding: str | None) -> Iterat
         raise ValueError(f"the text is truncated, damaged or not {str(encoding).upper()}") from None
 
 
-def _whole(stream: IO[bytes], reading: Reading, encoding: str | None, item: str) -> Iterator[str]:
+def _whole(stream: IO[bytes], reading: Reading, item: str) -> Iterator[str]:
     """Yield the text in parts that split no word or no line, with accents composed so that like counts with like."""
     rest, last_end = "", _LAST_SPACE if item == "word" else _LAST_BREAK
-    for chunk in _chunks(stream, reading, encoding):
+    for chunk in _chunks(stream, reading):
         if ended := last_end.match(chunk):
             yield unicodedata.normalize("NFC", rest + ended[0])
             rest = chunk[ended.end() :]
@@ -93,16 +93,16 @@ def _word(ascii_only: bool) -> re.Pattern[str]:
     return re.compile(rf"[^\W_]+(?:'[^\W_]+|(?=[^\0-\xff])[{marks}]+[^\W_]*)*")
 
 
-def words(stream: IO[bytes], reading: Reading, encoding: str | None, keep_case: bool) -> Iterator[list[str]]:
+def words(stream: IO[bytes], reading: Reading, keep_case: bool) -> Iterator[list[str]]:
     """Yield batches of words: runs of letters and digits, with any apostrophes inside them."""
-    for chunk in _whole(stream, reading, encoding, "word"):
+    for chunk in _whole(stream, reading, "word"):
         text = _COLOUR.sub("", chunk if keep_case else chunk.lower()).replace("’", "'")
         yield _word(text.isascii()).findall(text)
 
 
-def lines(stream: IO[bytes], reading: Reading, encoding: str | None) -> Iterator[list[str]]:
+def lines(stream: IO[bytes], reading: Reading) -> Iterator[list[str]]:
     """Yield batches of the lines that are not blank, without the spaces at their ends."""
-    for chunk in _whole(stream, reading, encoding, "line"):
+    for chunk in _whole(stream, reading, "line"):
         yield list(filter(None, map(str.rstrip, chunk.split("\n"))))
 
 
@@ -135,9 +135,9 @@ def _position(first: list[str], column: str, header: bool) -> int:
     raise ValueError(f"there is no column {column!r}; {choices} a number from 1 to {len(names)}")
 
 
-def values(stream: IO[bytes], reading: Reading, encoding: str | None, column: str) -> Iterator[list[str]]:
+def values(stream: IO[bytes], reading: Reading, column: str) -> Iterator[list[str]]:
     """Yield batches of a column's cells, as text without padding. The column is a name, or a number from 1."""
-    text = itertools.chain.from_iterable(map(io.StringIO, _whole(stream, reading, encoding, "line")))
+    text = itertools.chain.from_iterable(map(io.StringIO, _whole(stream, reading, "line")))
     sample, header = list(itertools.islice(text, 50)), reading.header is not False
     declared = re.fullmatch(r'"?sep=([,;\t|])"?\n', sample[0]) if sample else None  # Excel's own first line
     if declared:

@@ -1,32 +1,20 @@
 """How delimited text is laid out: its separator, its header and its row labels."""
 
-import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NoReturn
 
 from ._header import column_names, has_header, is_index
-from ._numbers import PADDING, is_number, is_text
+from ._numbers import is_number, is_text
+from ._preamble import Top, find_top
+from ._records import BLANKS, Record, filled_records, find_separator, opening, records, squeezed
 from ._table import Reading, counted, listed, unnamed
 
 # The layout is judged from this many rows, or from fewer if they have this many cells.
 _SAMPLE_ROWS, _SAMPLE_CELLS = 50, 20_000
-_SEPARATORS = "\t;,|"
 _DECLARED = re.compile(rb'"?sep=([,;\t|])"?\n')  # Excel's own first line
-
-
-@dataclass
-class Record:
-    """A row of cells as the file has them."""
-
-    line: int
-    #: The offset of the byte after it.
-    end: int
-    cells: list[str]
 
 
 @dataclass
@@ -51,29 +39,11 @@ class Layout:
     start: int
 
 
-def records(text: bytes, separator: str, start: int = 0, *, line: int = 1, strict: bool = False) -> Iterator[Record]:
-    """Yield the rows from an offset on. Slow, so only for the sample and to find the line of an error."""
-    stream = io.BytesIO(text)
-    stream.seek(start)
-    reader = csv.reader(map(bytes.decode, stream), delimiter=separator, strict=strict)
-    line = first = text.count(b"\n", 0, start) + line
-    try:
-        for cells in reader:
-            yield Record(line, stream.tell(), cells)
-            line = first + reader.line_num
-    except csv.Error as error:
-        if strict or b'"' in text:
-            raise ValueError(f"a quotation mark on line {line} is not closed where its cell ends") from None
-        raise ValueError(f"line {line} cannot be split into cells: {error}") from None
-
-
 def _sample(text: bytes, separator: str, start: int) -> list[Record]:
     rows, cells = [], 0
-    for record in records(text, separator, start):
-        record.cells = [cell.strip(PADDING) for cell in record.cells]
-        if any(record.cells):
-            rows.append(record)
-            cells += len(record.cells)
+    for record in filled_records(text, separator, start):
+        rows.append(record)
+        cells += len(record.cells)
         if _is_enough(len(rows), cells):
             break
     return rows
@@ -83,44 +53,48 @@ def _is_enough(rows: int, cells: int) -> bool:
     return rows >= _SAMPLE_ROWS or (cells > _SAMPLE_CELLS and rows >= 5)
 
 
-def holds_sample(text: bytes) -> bool:
+def holds_sample(text: bytes, reading: Reading) -> bool:
     """Say whether the start of a file has all the rows that its layout is judged from."""
-    declared = _DECLARED.match(text)
-    for separator in _SEPARATORS:
-        with suppress(ValueError):
-            rows = _sample(text, separator, declared.end() if declared else 0)
-            if not _is_enough(len(rows), sum(len(row.cells) for row in rows)) or rows[-1].end == len(text):
-                return False
+    if len(opening(text, _first_byte(text, reading))) == len(text):
+        return False
+    with suppress(ValueError):  # more text would give the same error
+        text, separator, top = _located(text, replace(reading, notes=[]))
+        rows = _sample(text, separator, top.start)
+        return _is_enough(len(rows), sum(len(row.cells) for row in rows)) and rows[-1].end < len(text)
     return True
+
+
+def _first_byte(text: bytes, reading: Reading) -> int:
+    """Return the offset after the lines that are to be skipped."""
+    if reading.skip:
+        return len(text) - len(text.split(b"\n", min(reading.skip, len(text)))[-1])
+    declared = _DECLARED.match(text)
+    return declared.end() if declared else 0
+
+
+def _located(text: bytes, reading: Reading) -> tuple[bytes, str, Top]:
+    """Return the text as it is to be split, its separator, and where the table begins in it."""
+    declared = _DECLARED.match(text)
+    separator = reading.separator or (declared[1].decode() if declared else None)
+    separator = separator or find_separator(text, _first_byte(text, reading), reading.decimal)
+    text = squeezed(text) if separator == BLANKS else text
+    return text, separator, find_top(text, separator, _first_byte(text, reading), reading)
 
 
 def _width(rows: list[Record]) -> int:
     return Counter(len(row.cells) for row in rows[1:] or rows).most_common(1)[0][0] if rows else 0
 
 
-def _separator(text: bytes, decimal: str | None) -> str:
-    """Choose the separator that leaves the most characters inside numbers, as ";" does in "1,5;2,5"."""
-    scores = {}
-    for separator in _SEPARATORS:
-        try:
-            rows = _sample(text, separator, 0)
-        except ValueError:
-            continue
-        # One column of decimal commas looks like two of integers, and is taken for that unless told.
-        if _width(rows) > 1 or (separator == ";" and decimal == ","):
-            scores[separator] = sum(len(cell) for row in rows for cell in row.cells if is_number(cell))
-    return max(scores, key=scores.__getitem__, default=",")
-
-
-def find_layout(head: Piece, reading: Reading) -> Layout:
-    """Work out what the options leave open."""
-    text = head.text
-    declared = _DECLARED.match(text)
-    start = declared.end() if declared else 0
-    separator = reading.separator or (declared[1].decode() if declared else _separator(text, reading.decimal))
+def find_layout(head: Piece, reading: Reading) -> tuple[Piece, Layout]:
+    """Work out what the options leave open. Return too the text that the layout's offsets are in."""
+    text, separator, top = _located(head.text, reading)
+    head, start = replace(head, text=text), top.start
+    if top.names is not None:
+        labelled = len(top.names) > 1 and not top.names[0]
+        return head, Layout(separator, column_names(top.names, len(top.names)), labelled, start)
     rows = _sample(text, separator, start)
     if not rows:
-        raise ValueError("all its cells are empty")
+        raise ValueError("all its cells are empty" + " below the lines that were skipped" * bool(reading.skip))
     width, first = _width(rows), rows[0].cells
     body = [row.cells for row in rows[1:] if len(row.cells) == width]
 
@@ -139,7 +113,7 @@ def find_layout(head: Piece, reading: Reading) -> Layout:
         _check_alignment(first, len(rows[0].cells), body, reading)
     labelled = short or (header and width > 1 and first[0] in ("", "Unnamed: 0"))
     names = column_names(first if header else None, width)
-    return Layout(separator, names, labelled, rows[0].end if header else start)
+    return head, Layout(separator, names, labelled, rows[0].end if header else start)
 
 
 def _check_alignment(names: list[str], written: int, body: list[list[str]], reading: Reading) -> None:
@@ -186,15 +160,15 @@ def reject_ragged(piece: Piece, separator: str, start: int, width: int) -> NoRet
         if piece.last and record.end == len(piece.text) and len(record.cells) < width:
             hint = "the file may be truncated"
         elif separator == "," and width <= 2 and len(record.cells) <= 2:
-            hint = "remove any title or, if this is one column with decimal commas, use decimal=','"
-        elif index == 0 and start == 0 and piece.line == 1:
-            hint = "remove any title or comment above the table"
+            hint = "pass over any title with skip= or, if this is one column with decimal commas, use decimal=','"
+        elif index == 0 and piece.line == 1:
+            hint = f"correct it or, if it is a title above the table, pass over it with skip={record.line}"
         else:
             hint = "correct it, or name the right separator with separator="
         checked_lines(piece, separator, start)
         raise ValueError(
             f"line {record.line} has {counted(len(record.cells), 'cell')} where other lines have {width}, "
-            f"split at {separator!r}; {hint}"
+            f"split at {'blanks' if separator == BLANKS else repr(separator)}; {hint}"
         )
     raise ValueError(f"it cannot be split at {separator!r} into rows of {counted(width, 'cell')}")
 

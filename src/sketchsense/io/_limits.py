@@ -8,7 +8,9 @@ from ._table import Reading
 
 # A sparse matrix costs memory for each row, stored entries or not. This many are always allowed.
 _FREE_ROWS = 2**26
-WHOLE = "this format can only be read whole; .npy, HDF5, Zarr, Parquet and CSV can stay on disk"
+#: Deflate cannot compress by more than this factor.
+MOST_COMPRESSION = 1032
+_WHOLE = "this format can only be read whole; .npy, HDF5, Zarr, Parquet and CSV can stay on disk"
 
 
 def check_fits(size: int, what: str) -> None:
@@ -32,10 +34,22 @@ def stays_on_disk(shape: tuple[int, ...], dtype: DType, reading: Reading) -> boo
     return bool(math.prod(shape) * (dtype.itemsize if dtype.kind in "fc" else 8) > reading.memory // 3)
 
 
+def check_whole(reading: Reading) -> None:
+    """Refuse to leave on disk a format that can only be read whole."""
+    if reading.lazy:
+        raise ValueError(_WHOLE)
+
+
+def check_unpacked(claimed: int, held: int, most: int = MOST_COMPRESSION) -> None:
+    """Refuse `held` bytes that claim to unpack to more than `most` times as many."""
+    if claimed > most * held:
+        raise ValueError(f"the file claims an absurd size, {claimed:,} bytes in {held:,}")
+
+
 def check_budget(size: int, reading: Reading) -> None:
     """Refuse `size` bytes of a format that can only be read whole, if they break a budget that was given."""
     if reading.lazy is None and reading.memory is not None and size > reading.memory:
-        raise ValueError(f"it needs more than the {reading.memory / 1e6:,.6g} MB of memory allowed, and {WHOLE}")
+        raise ValueError(f"it needs more than the {reading.memory / 1e6:,.6g} MB of memory allowed, and {_WHOLE}")
 
 
 def check_sparse_shape(rows: int, columns: int, entries: int) -> None:

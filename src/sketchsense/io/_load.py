@@ -1,9 +1,8 @@
 """The front doors for reading."""
 
-import errno
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -11,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.disk import DiskArray, FileError
+from .._core.disk import DiskArray
 from . import _formats, _limits
 from ._folders import folder_suffix
 from ._missing import mend
+from ._selection import narrowed
+from ._source import Source, called
 from ._table import Reading, ReadWarning, Table
 
 
@@ -28,33 +29,47 @@ def load(
     decimal: str | None = None,
     lazy: bool | None = None,
     memory: str | int | None = None,
+    columns: str | int | Iterable[str | int] | None = None,
+    exclude: str | int | Iterable[str | int] | None = None,
+    encoding: str | None = None,
+    skip: int | None = None,
 ) -> Any:
     r"""Read an array or a sparse matrix from a file.
 
-    The name's ending gives the format: .npy, .npz, .mat (MATLAB, before version 7.3), .mtx (Matrix Market), .h5 and
-    .hdf5, .zarr, or the tables .csv, .tsv, .txt, .parquet and .pq. Text may be gzipped, and a folder of Parquet
-    files is one table. Of a table the numeric columns are read; `load_table` gives their names too.
+    The name's ending gives the format: .npy, .npz, .mat (MATLAB), .mtx (Matrix Market), .libsvm and .svm, .h5 and
+    .hdf5, .zarr, or the tables .csv, .tsv, .txt, .dat, .xlsx, .parquet and .pq. Text may be gzipped, and a folder of
+    Parquet files is one table. Of a table the numeric columns are read; `load_table` gives their names too, and the
+    labels of a LIBSVM file.
 
     Parameters
     ----------
     path : str or path-like
+        "-" is standard input. Its format, like that of a file without an ending, is found from its first bytes.
     array : str, optional
-        Which array to read from a .npz, .mat, HDF5 or Zarr file that holds several. A field of a structure is
-        "Problem.A", and a member of a group "group/A".
+        Which array to read from a .npz, .mat, HDF5 or Zarr file that holds several, or which sheet of a workbook.
+        A field of a structure is "Problem.A", and a member of a group "group/A".
     missing : {"error", "drop", "mean"}, default "error"
         What to do about a table's empty cells: refuse them, drop their rows, or fill in the column's mean.
         The last two also treat the NaNs of a dense array in another format, which are otherwise kept.
     header : bool, optional
         Whether a table's first row names its columns.
-    separator : {",", ";", "\t", "|"}, optional
+    separator : {",", ";", "\t", "|", " "}, optional
+        A space stands for any run of blanks.
     decimal : {".", ","}, optional
         A table's decimal mark. Like the two before it, it is found from the file unless that is ambiguous.
     lazy : bool, optional
         Whether to leave the numbers on disk, and return a `DiskArray`. By default, only if they take more than a
         third of `memory` or, without that, if the file cannot be read whole in the machine's. Text is parsed into a
-        temporary file. The formats .npz, .mat and .mtx are always read whole.
+        temporary file. Sparse matrices, .npz, .mtx, .xlsx and .mat before version 7.3 are always read whole.
     memory : str or int, optional
         The memory that reading, and a solver of the `DiskArray`, may take: "2GB", or a number of bytes.
+    columns, exclude : str, int or a sequence of them, optional
+        The columns to read, in this order, and those not to: names in any letter case, positions in the file
+        from 1, or ranges such as "2-5". The cells of other columns are neither checked nor counted as missing.
+    encoding : str, optional
+        The code page of text that is not Unicode, as "cp1251". By default Windows-1252, with a note.
+    skip : int, optional
+        How many lines stand above the table. By default titles and comments are found, and skipped with a note.
 
     Returns
     -------
@@ -80,7 +95,9 @@ def load(
     array([[ 54.5, 210. ],
            [ 80. , 325.5]])
     """
-    return _read(Path(path), Reading(array, missing, header, separator, decimal, lazy=lazy, memory=memory)).values
+    more: dict[str, Any] = {"columns": columns, "exclude": exclude, "encoding": encoding, "skip": skip}
+    reading = Reading(array, missing, header, separator, decimal, lazy=lazy, memory=memory, **more)
+    return _read(Path(path), reading).values
 
 
 def load_table(
@@ -93,6 +110,10 @@ def load_table(
     decimal: str | None = None,
     lazy: bool | None = None,
     memory: str | int | None = None,
+    columns: str | int | Iterable[str | int] | None = None,
+    exclude: str | int | Iterable[str | int] | None = None,
+    encoding: str | None = None,
+    skip: int | None = None,
 ) -> Table:
     r"""Read a matrix with the names of its columns.
 
@@ -101,7 +122,7 @@ def load_table(
     Returns
     -------
     Table
-        With ``values``, ``names`` and ``index(name)``.
+        With ``values``, ``names``, ``labels`` and ``index(name)``.
 
     Examples
     --------
@@ -111,9 +132,19 @@ def load_table(
     >>> table.names, table.values[:, table.index("Price")]
     (('area', 'price'), array([210. , 325.5]))
     """
-    table = _read(Path(path), Reading(array, missing, header, separator, decimal, lazy=lazy, memory=memory))
+    more: dict[str, Any] = {"columns": columns, "exclude": exclude, "encoding": encoding, "skip": skip}
+    reading = Reading(array, missing, header, separator, decimal, lazy=lazy, memory=memory, **more)
+    return _as_matrix(_read(Path(path), reading), Path(path))
+
+
+def read_table(path: Path, reading: Reading) -> Table:
+    """Do what `load_table` does, under options that a command has put together."""
+    return _as_matrix(_read(path, reading), path)
+
+
+def _as_matrix(table: Table, path: Path) -> Table:
     if table.values.ndim not in (1, 2):
-        raise ValueError(f"{os.fspath(path)!r} must hold a vector or a matrix, got shape {table.values.shape}")
+        raise ValueError(f"{called(path)} must hold a vector or a matrix, got shape {table.values.shape}")
     if table.values.ndim == 2:
         return table
     vector = table.values
@@ -122,28 +153,26 @@ def load_table(
 
 def _read(path: Path, reading: Reading) -> Table:
     in_folder = folder_suffix(path) if path.is_dir() else None
-    with explaining(path, reading, stacklevel=5, folder=in_folder is not None):
-        suffix = in_folder or _formats.suffix_of(path, to_read=True)[0]
-        if reading.lazy and suffix in _formats.WHOLE:
-            raise ValueError(_limits.WHOLE)
-        table = _formats.module(suffix).read(path, reading)
-        values = table.values
-        if isinstance(values, DiskArray) and not _limits.stays_on_disk(values.shape, values.dtype, reading):
-            table = replace(table, values=np.asarray(values))
+    source = Source(path, folder=in_folder is not None)
+    with explaining(source, reading, stacklevel=5):
+        suffix = in_folder or _formats.format_of(source.path)
+        if suffix in _formats.WHOLE:
+            _limits.check_whole(reading)
+        table = _formats.module(suffix).read(source.path, reading)
+        if not _formats.chooses_columns(suffix):
+            table = narrowed(table, reading)
+        if isinstance(values := table.values, DiskArray):
+            if _limits.stays_on_disk(values.shape, values.dtype, reading):
+                source.keep_for(values._origin)
+            else:
+                table = replace(table, values=np.asarray(values))
         return mend(table, reading)
 
 
 @contextmanager
-def explaining(path: Path, reading: Reading, stacklevel: int, *, folder: bool = False) -> Iterator[None]:
+def explaining(source: Source, reading: Reading, stacklevel: int) -> Iterator[None]:
     """Put the file's name before an error or, if there is none, before each note."""
-    path.stat()  # a wrong name matters more than its ending
-    if path.is_dir() and not folder:
-        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
-    try:
+    with source.named():
         yield
-    except FileError:
-        raise
-    except ValueError as error:
-        raise ValueError(f"{str(path)!r}: {error}") from None
     for note in reading.notes:
-        warnings.warn(f"{str(path)!r}: {note}", ReadWarning, stacklevel=stacklevel)
+        warnings.warn(f"{called(source.given)}: {note}", ReadWarning, stacklevel=stacklevel)

@@ -1,9 +1,9 @@
 """The front door for reading graphs."""
 
 import os
-import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -11,6 +11,7 @@ import scipy.sparse
 from . import _formats
 from ._graph_types import Form, Graph, GraphReading
 from ._load import explaining
+from ._source import Source, sniffed
 from ._table import Table
 from ._text import read_text
 
@@ -31,16 +32,19 @@ def load_graph(
     header: bool | None = None,
     separator: str | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Graph:
     r"""Read a graph's adjacency matrix and the names of its nodes.
 
     A .npy, .npz, .mat or .mtx file holds a square matrix. A file with another name is text, which may be gzipped:
-    a list of edges (SNAP, KONECT, CSV), or a square table with or without names. An edge has the same weight
-    whether it is listed once or both ways. Direction, negative weights and self-loops are kept as they are.
+    a list of edges (SNAP, KONECT, CSV), or a square table with or without names. A .xlsx sheet may hold either.
+    An edge has the same weight whether it is listed once or both ways. Direction, negative weights and self-loops
+    are kept as they are.
 
     Parameters
     ----------
     path : str or path-like
+        "-" is standard input.
     layout : {"edges", "matrix"}, optional
         What a table is. It is found from the file unless that is ambiguous.
     directed : bool, optional
@@ -51,9 +55,9 @@ def load_graph(
     repeated : {"sum", "max"}, default "sum"
         The weight of an edge that is listed several times.
     array : str, optional
-        Which array of a .npz or .mat file to read, if several are square.
-    header, separator, decimal : optional
-        As in `load`. The separator may also be " ", for any run of blanks.
+        Which array of a .npz or .mat file to read, if several are square, or which sheet of a workbook.
+    header, separator, decimal, encoding : optional
+        As in `load`.
 
     Returns
     -------
@@ -83,27 +87,29 @@ def load_graph(
            [2. , 0. , 0.5],
            [0. , 0.5, 0. ]])
     """
-    path, column = Path(path), None if weight is None else str(weight)
-    reading = GraphReading(
-        array, "error", header, separator, decimal, layout=layout, directed=directed, weight=column, repeated=repeated
-    )
-    with explaining(path, reading, stacklevel=4):
-        ending = _formats.ending_of(path)[0]
+    source, column = Source(Path(path)), None if weight is None else str(weight)
+    lists: dict[str, Any] = {"layout": layout, "directed": directed, "weight": column, "repeated": repeated}
+    reading = GraphReading(array, "error", header, separator, decimal, encoding=encoding, **lists)
+    with explaining(source, reading, stacklevel=4):
+        ending = _formats.ending_of(source.path)[0]
         if ending in _FOREIGN:
             raise ValueError(f"the {ending} format is not read; export the graph as a list of edges")
-        if ending in MATRIX_ENDINGS:
-            return _from_matrix(path, _formats.suffix_of(path)[0], reading)
-        return _from_text(path, ending, reading)
+        named = ending in (*MATRIX_ENDINGS, *_formats.WORKBOOKS)
+        suffix = _formats.format_of(source.path) if named else sniffed(source.path)
+        if suffix in MATRIX_ENDINGS:
+            return _from_matrix(source.path, suffix, reading)
+        return _from_text(source.path, suffix if suffix in _formats.WORKBOOKS else ending, reading)
 
 
 def _from_text(path: Path, ending: str, reading: GraphReading) -> Graph:
-    from . import _adjacency_table, _edge_list, _grid  # these wait for PyArrow
+    from . import _adjacency_table, _edge_list, _grid, _xlsx  # these wait for PyArrow
 
-    text = read_text(path, reading)
-    if re.match(rb"\s*%%?matrixmarket", text, re.IGNORECASE):
-        return _from_matrix(path, ".mtx", reading)
+    if ending in _formats.WORKBOOKS:
+        text, reading.separator = _xlsx.sheet_text(path, reading), ","
+    else:
+        text = read_text(path, reading)
     if b"\0" in text:
-        raise ValueError("this is not text, and its name does not end in .npy, .npz or .mat")
+        raise ValueError("this is not text, nor a .npy, .npz, .mat or .xlsx file")
     grid = _grid.split(text, reading, is_csv=ending == ".csv")
     del text
     listed = reading.layout == "edges" or (reading.layout is None and _edge_list.declared(grid))

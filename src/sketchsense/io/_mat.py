@@ -12,25 +12,24 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from . import _limits
+from . import _limits, _mat73
 from ._blocks import is_elsewhere
+from ._mat73 import DAMAGED, TYPES
 from ._table import Reading, Table, chosen_array
-
-# MATLAB's classes of numbers. It stores a double in a narrower type wherever that loses nothing.
-_TYPES = {"double": "float64", "single": "float32", "logical": "bool"} | {
-    name: name for bits in (8, 16, 32, 64) for name in (f"int{bits}", f"uint{bits}")
-}
 
 
 def read(path: Path, reading: Reading) -> Table:
     """Read the only variable of numbers, or the one that was asked for."""
     with path.open("rb") as file:
+        if _is_hdf5(file):
+            return _mat73.read(path, reading)
+        _limits.check_whole(reading)
         variables = _variables(file)
         name = chosen_array({name: shape for name, (shape, _) in variables.items()}, reading)
         shape, kind = variables[name]
-        if kind in _TYPES and kind != "logical":  # a logical may be sparse
-            _limits.check_array_fits(shape, np.dtype(_TYPES[kind]))
-            _limits.check_budget(math.prod(shape) * np.dtype(_TYPES[kind]).itemsize, reading)
+        if kind in TYPES and kind != "logical":  # a logical may be sparse
+            _limits.check_array_fits(shape, np.dtype(TYPES[kind]))
+            _limits.check_budget(math.prod(shape) * np.dtype(TYPES[kind]).itemsize, reading)
         values = _value(file, name)
     if scipy.sparse.issparse(values):
         _limits.check_sparse_shape(shape[0], shape[1], values.nnz)
@@ -41,7 +40,12 @@ def read(path: Path, reading: Reading) -> Table:
             values = scipy.sparse.csr_array(values)
     if values.dtype.kind == "c":
         return Table(values.astype(values.dtype.newbyteorder("="), copy=False))
-    return Table(values.astype(_TYPES.get(kind, "float64"), copy=False))
+    return Table(values.astype(TYPES.get(kind, "float64"), copy=False))
+
+
+def _is_hdf5(file: IO[bytes]) -> bool:
+    file.seek(124)  # where the header has its version, whatever its text says
+    return file.read(4) in (b"\0\2IM", b"\2\0MI")
 
 
 @contextmanager
@@ -54,19 +58,17 @@ def _damage() -> Iterator[None]:
     except MemoryError:
         raise
     except Exception:
-        raise ValueError("this is not a MATLAB file, or it is truncated or damaged") from None
+        raise ValueError(DAMAGED) from None
 
 
 def _variables(file: IO[bytes]) -> dict[str, tuple[tuple[int, ...], str]]:
     """Return the shape and class of each variable of numbers. A structure's field is called "Problem.A"."""
-    if file.read(10).startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise ValueError("MATLAB's version 7.3 (HDF5) cannot be read; save it again with save(name, '-v7')")
     file.seek(0)
     with _damage():
         listing = scipy.io.whosmat(file)
     found = {}
     for name, shape, kind in listing:
-        if (kind in _TYPES or kind == "sparse") and not name.startswith("__"):
+        if (kind in TYPES or kind == "sparse") and not name.startswith("__"):
             found[name] = (shape, kind)
         elif kind == "struct" and shape == (1, 1):
             structure = _value(file, name)

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 import scipy.io
 import scipy.sparse
 
 from . import _limits
 from ._blocks import is_elsewhere
+from ._grid import lines_of
 from ._table import Reading, Table, counted, quoted
 from ._text import read_text
 
@@ -100,9 +100,7 @@ def _split(text: bytes) -> tuple[_Header, bytes]:
 
 def _check_lines(header: _Header, body: bytes) -> None:
     fields = [r"\d+"] * 2 * (header.layout == "coordinate") + _FIELDS[header.field]
-    ends = pa.py_buffer(np.array([0, len(body)], np.int64))
-    whole = pa.Array.from_buffers(pa.large_string(), 1, [None, ends, pa.py_buffer(body)])
-    lines = pc.split_pattern(whole, "\n").flatten()
+    lines = lines_of(body)
     entry = pc.match_substring_regex(lines, r"(?i)^[ \t]*" + r"[ \t]+".join(fields) + r"[ \t]*$")
     others = pc.indices_nonzero(pc.invert(entry))
     bad = others.filter(pc.match_substring_regex(lines.take(others), r"[^ \t]"))

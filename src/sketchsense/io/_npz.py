@@ -10,9 +10,6 @@ import scipy.sparse
 from . import _limits, _npy
 from ._table import Reading, Table, chosen_array
 
-# Deflate cannot compress by more than this factor.
-_MOST_COMPRESSION = 1032
-
 
 def read(path: Path, reading: Reading) -> Table:
     """Read the archive's sparse matrix, its only array of numbers, or the one that was asked for."""
@@ -42,8 +39,7 @@ def _is_array(info: zipfile.ZipInfo) -> bool:
 
 def _header(archive: zipfile.ZipFile, info: zipfile.ZipInfo, archive_size: int) -> _npy.Header:
     """Check a member's claims without reading its data, and return its shape and type."""
-    if info.file_size > archive_size * (_MOST_COMPRESSION if info.compress_type else 1):
-        raise ValueError(f"the archive claims an absurd size, {info.file_size:,} bytes in {archive_size:,}")
+    _limits.check_unpacked(info.file_size, archive_size, _limits.MOST_COMPRESSION if info.compress_type else 1)
     with archive.open(info) as stream:
         return _npy.read_header(stream, info.file_size)
 

@@ -10,6 +10,7 @@ from .._core.disk import DiskArray, FileError
 from .._core.disk.budget import checked_budget
 from ._folders import files_in, is_parquet
 from ._parquet_rows import Group, ParquetRows, opened
+from ._selection import check_numeric, chosen_columns
 from ._table import Reading, Table, listed, note_left_out, quoted
 
 _NUMERIC = (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean, pa.types.is_decimal)
@@ -23,12 +24,14 @@ def read(path: Path, reading: Reading) -> Table:
     kinds: dict[str, str] = {}
     groups: list[Group] = []
     with_nulls, single = None, True
+    wanted: list[str] = []
     for file in files:
         with opened(file) as parquet:
             schema = parquet.schema_arrow
             own = _kinds(file, schema)
             kinds = _merged(kinds or own, own, file, files[0])
-            numeric = {name for name, kind in own.items() if kind == _NUMBERS}
+            wanted = wanted or [schema.names[j] for j in chosen_columns(schema.names, reading)]
+            numeric = {name for name in wanted if own.get(name) == _NUMBERS}
             single &= all(schema.field(name).type == pa.float32() for name in numeric)
             for index in range(parquet.num_row_groups):
                 stored = parquet.metadata.row_group(index)
@@ -40,6 +43,8 @@ def read(path: Path, reading: Reading) -> Table:
                     with_nulls = slice(start, start + stored.num_rows)
                 if stored.num_rows:
                     groups.append(Group.of(file.absolute(), index, start, stored.num_rows, sizes))
+    kinds = {name: kinds[name] for name in wanted} if reading.chooses else kinds
+    check_numeric(list(kinds), [j for j, kind in enumerate(kinds.values()) if kind != _NUMBERS], reading)
     names = [name for name, kind in kinds.items() if kind == _NUMBERS]
     if not names:
         raise ValueError(f"no column holds numbers; the columns are {listed(list(kinds))}")

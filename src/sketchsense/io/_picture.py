@@ -12,6 +12,7 @@ from .._core.files import check_writable
 from .._core.types import Array
 from ._load import explaining
 from ._save import writing
+from ._source import Source
 from ._table import Reading
 
 #: What can be written. Both are lossless, so that a figure printed for an image holds for its file.
@@ -39,7 +40,8 @@ class Picture:
 def read_picture(path: Path) -> Picture:
     """Read a picture as it would be shown. Whatever is left out is noted with a `ReadWarning`."""
     reading = Reading(None, "error", None, None, None)
-    with explaining(path, reading, stacklevel=4), path.open("rb") as stream, warnings.catch_warnings():
+    source = Source(path)
+    with explaining(source, reading, stacklevel=4), source.path.open("rb") as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Pillow's, about damaged metadata and about sizes that are refused below
         try:
             with Image.open(stream, formats=_FORMATS) as image:

@@ -30,6 +30,8 @@ def check_graph_destination(path: Path, source: Path) -> None:
     """Refuse a path that cannot be written, or whose ending is neither a graph format's nor that of `source`."""
     check_writable(path)
     ending, zipped = _formats.ending_of(path)
+    if ending in _formats.WORKBOOKS:
+        raise ValueError(f"{str(path)!r}: workbooks are not written; the name must end otherwise, as in .csv")
     is_text = ending in (*_TEXT_ENDINGS, ".mtx", "", _formats.ending_of(source)[0])
     if (zipped and ending in _formats.BINARY) or not (is_text or ending in _formats.BINARY):
         raise ValueError(

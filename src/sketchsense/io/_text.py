@@ -84,7 +84,9 @@ def _lines(blocks: Iterator[bytes], reading: Reading) -> Iterator[bytes]:
     for magic, what in _OTHER_FORMATS.items():
         if start.startswith(magic):
             raise ValueError(f"despite its name this is not text but {what}")
-    if encoding := _wide_encoding(start):
+    # What the file says of itself outweighs the option, which a command applies to all its files.
+    marked = start.startswith((codecs.BOM_UTF8, *_MARKS))
+    if encoding := (None if marked else reading.encoding) or _wide_encoding(start):
         blocks = _narrowed(blocks, encoding)
     rest, is_first, is_ascii, is_blank = b"", True, True, True
     for block, last in with_last(blocks):
@@ -105,7 +107,8 @@ def _lines(blocks: Iterator[bytes], reading: Reading) -> Iterator[bytes]:
     if is_blank:
         raise ValueError("the file is empty")
     if reading.code_page:
-        reading.notes.insert(0, "the text is not UTF-8 and was read as Windows-1252, so names may look wrong")
+        note = "the text is not UTF-8 and was read as Windows-1252; if names look wrong, give another with encoding="
+        reading.notes.insert(0, note)
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -123,7 +126,7 @@ def _narrowed(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     try:
         yield from map(str.encode, codecs.iterdecode(blocks, encoding))
     except UnicodeError:
-        raise ValueError(f"the {encoding.upper()} text is truncated or damaged") from None
+        raise ValueError(f"the text is truncated, damaged or not {encoding.upper()}") from None
 
 
 def _utf8(data: bytes, start: bytes, reading: Reading, ascii_so_far: bool) -> bytes:

@@ -1,0 +1,64 @@
+"""Which columns `columns` and `exclude` choose."""
+
+import numbers
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ._table import Reading, Table, listed, quoted, sole_match, unnamed
+
+
+def chosen_columns(names: Sequence[str], reading: Reading) -> list[int]:
+    """Return the positions of the columns to read, among all that a file has."""
+    if not reading.chooses:
+        return list(range(len(names)))
+    wanted = range(len(names)) if reading.columns is None else _positions(names, reading.columns)
+    unwanted = set(_positions(names, reading.exclude or ()))
+    chosen = [j for j in wanted if j not in unwanted]
+    if not chosen:
+        raise ValueError("no column is left to read; choose others with columns= or exclude=")
+    for name in reading.needed:
+        with suppress(ValueError):  # whoever needs it says that it is not there
+            chosen += _positions(names, [name])
+    return list(dict.fromkeys(chosen))
+
+
+def check_numeric(names: Sequence[str], others: Sequence[int], reading: Reading) -> None:
+    """Refuse the chosen columns that are not data, if they were asked for."""
+    if reading.columns is not None and others:
+        raise ValueError(f"the column {quoted(names[others[0]])} does not hold numeric data")
+
+
+def narrowed(table: Table, reading: Reading) -> Table:
+    """Choose among the columns of an array, which are then named by their places in the file."""
+    if not reading.chooses:
+        return table
+    if table.values.ndim != 2:
+        raise ValueError(f"columns= and exclude= choose from a matrix, got shape {table.values.shape}")
+    names = table.names or list(map(unnamed, range(table.values.shape[1])))
+    chosen = chosen_columns(names, reading)
+    return replace(table, values=table.values[:, np.array(chosen)], names=tuple(names[j] for j in chosen))
+
+
+def _positions(names: Sequence[str], given: Sequence[str | int]) -> list[int]:
+    return [j for entry in given for j in _meant(names, entry)]
+
+
+def _meant(names: Sequence[str], entry: str | int) -> Sequence[int]:
+    """Read text as a name if it is one, and otherwise as a list, a position from 1 or a range of them."""
+    if not isinstance(entry, numbers.Integral):
+        if (j := sole_match(names, str(entry))) is not None:
+            return [j]
+        if "," in str(entry):
+            return _positions(names, [part for part in str(entry).split(",") if part.strip()])
+    if span := re.fullmatch(r"\s*([0-9]{1,18})\s*(?:-\s*([0-9]{1,18})\s*)?", str(entry)):
+        first, last = int(span[1]), int(span[2] or span[1])
+        if 1 <= first <= last <= len(names):
+            return range(first - 1, last)
+    raise ValueError(
+        f"there is no column {quoted(str(entry))}; give positions from 1 to {len(names):,}, or of the names "
+        f"{listed(names)}"
+    )

@@ -1,0 +1,47 @@
+import gzip
+import io
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from numpy.testing import assert_allclose
+
+
+@given(
+    A=arrays(float, array_shapes(min_dims=2, max_dims=2), elements=st.just(0.0) | st.floats(-1e300, 1e300)),
+    zero_based=st.booleans(),
+    name=st.sampled_from(["a.libsvm", "a.txt", "a", "a.svm.gz"]),
+)
+def test_whatever_scikit_learn_writes_is_read(read, A, zero_based, name):
+    dump = pytest.importorskip("sklearn.datasets").dump_svmlight_file
+    A[0, 0] = A[-1, -1] = 1  # the format has no room for empty columns at either end
+    labels = np.arange(len(A)) - 1.5
+    dump(A, labels, text := io.BytesIO(), zero_based=zero_based, comment="made here")
+    table, notes = read(gzip.compress(text.getvalue()) if name.endswith(".gz") else text.getvalue(), name)
+    assert_allclose(table.values.toarray(), A, rtol=1e-15)
+    assert (table.labels.tolist(), table.names[0]) == (labels.tolist(), f"feature {int(not zero_based)}")
+    assert "label" in notes
+
+
+def test_order_comments_and_query_numbers(read):
+    table, notes = read("+1 qid:3 3:2 1:.5 # x\n\n-1\n", "a.svm")
+    assert (table.values.toarray().tolist(), table.labels.tolist()) == ([[0.5, 0, 2], [0, 0, 0]], [1, -1])
+    assert "qid" in notes
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1 1:2\n1 2:1,5\n", "line 2.*not a LIBSVM row"),
+        ("1,2 1:2\n", "one number as its label"),
+        ("1 1:2\n\n1 2:1 2:3\n", "line 3 gives a feature more than once"),
+        ("1 1:2\n1 1:1e999\n", "line 2 has an infinite"),
+        ("1 99999999999999:1\n", "absurd size"),
+        ("1\n2\n", "no features"),
+    ],
+)
+def test_errors_say_where_and_why(read, text, message):
+    with pytest.raises(ValueError, match=message):
+        read(text, "a.libsvm")
