@@ -1,0 +1,11 @@
+from ._basis_pursuit import BasisPursuit as BasisPursuit
+from ._kernel_ridge import KernelRidge as KernelRidge
+from ._lasso import Lasso as Lasso
+from ._least_squares import LinearRegression as LinearRegression
+from ._least_squares import Ridge as Ridge
+from ._nystroem import Nystroem as Nystroem
+from ._omp import OrthogonalMatchingPursuit as OrthogonalMatchingPursuit
+from ._pca import PCA as PCA
+from ._projection import RandomProjection as RandomProjection
+from ._selector import CURSelector as CURSelector
+from ._truncated_svd import TruncatedSVD as TruncatedSVD

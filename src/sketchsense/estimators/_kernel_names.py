@@ -1,0 +1,39 @@
+"""From scikit-learn's description of a kernel to the library's."""
+
+import numbers
+from functools import partial
+from typing import Any
+
+from sklearn.metrics.pairwise import kernel_metrics, pairwise_kernels
+
+from .._core import checks
+from ..kernels import Gaussian, Laplacian, Polynomial
+from ..kernels._functions import Kernel
+from ..kernels._matrix import KernelLike
+
+
+def kernel_for(kernel: Any, features: int, options: dict[str, Any]) -> KernelLike:
+    """Return a built-in kernel if there is one, and otherwise scikit-learn's own function.
+
+    `options` are the keywords of a callable, or else gamma, degree and coef0, where None stands for the default.
+    """
+    if isinstance(kernel, Kernel):
+        return kernel
+    if callable(kernel):
+        return partial(pairwise_kernels, metric=kernel, **options)
+    if checks.choice("kernel", kernel, [*sorted(kernel_metrics()), "precomputed"]) == "precomputed":
+        return "precomputed"
+    given = {name: value for name, value in options.items() if value is not None}
+    gamma = checks.nonnegative("gamma", given.get("gamma", 1 / features))
+    degree, coef0 = checks.nonnegative("degree", given.get("degree", 3)), given.get("coef0", 1)
+    if not isinstance(coef0, numbers.Real):
+        raise TypeError(f"coef0 must be a real number, got {coef0!r}")
+    if kernel == "linear":
+        return Polynomial(1, offset=0.0)
+    if kernel == "rbf" and gamma:
+        return Gaussian((2 * gamma) ** -0.5)
+    if kernel == "laplacian" and gamma:
+        return Laplacian(1 / gamma)
+    if kernel in ("poly", "polynomial") and gamma and degree and degree.is_integer() and float(coef0) >= 0:
+        return Polynomial(int(degree), offset=float(coef0), scale=gamma)
+    return partial(pairwise_kernels, metric=kernel, filter_params=True, **given)

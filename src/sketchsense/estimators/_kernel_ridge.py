@@ -1,0 +1,103 @@
+"""Kernel ridge regression."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from .._core import checks
+from .._core.types import Array, MatrixLike
+from ..kernels import ridge
+from ..kernels._matrix import KernelLike, KernelMatrix, Landmarks
+from ._base import Regressor, penalties, sample_weights
+from ._kernel_names import kernel_for
+
+
+def _weighted(K: KernelMatrix, roots: Array) -> tuple[Array, KernelLike]:
+    """Return points and a kernel whose matrix is diag(roots) K diag(roots). The points are the row numbers."""
+
+    def kernel(rows: Array, columns: Array) -> Array:
+        i, j = rows[:, 0].astype(np.intp), columns[:, 0].astype(np.intp)
+        return np.asarray(roots[i, None] * K.entries(i, j) * roots[j])
+
+    return np.arange(K.n, dtype=float), kernel
+
+
+class KernelRidge(Regressor):
+    """Kernel ridge regression by `sketchsense.kernels.ridge`, which for many samples never stores the kernel matrix.
+
+    Parameters
+    ----------
+    alpha : float or array_like of shape (n_targets,), default 1
+        The penalty, above 0.
+    kernel : str or callable, default "linear"
+        As in `Nystroem`.
+    gamma, degree, coef0, kernel_params
+        As in scikit-learn.
+    tol : float, optional
+        The `residual_` to reach: by default 1e-6, or 1e-3 for float32.
+
+    Attributes
+    ----------
+    dual_coef_, X_fit_, n_features_in_, feature_names_in_
+        As in scikit-learn.
+    residual_ : float
+        ‖y − (K + alpha·I) dual_coef_‖ / ‖y‖ for the worst target, exact. The predictions for the training data
+        are within ``residual_``·‖y‖ of the exact solution's. With `sample_weight`, both norms are weighted.
+    converged_ : bool
+        Whether `residual_` is at most `tol`.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 6, 200)[:, None]
+    >>> model = ss.estimators.KernelRidge(1e-4, kernel="rbf", gamma=0.5).fit(x, np.sin(x[:, 0]))
+    >>> model.predict([[np.pi / 2]]).round(3), model.residual_ < 1e-6
+    (array([1.]), True)
+    """
+
+    def __init__(
+        self,
+        alpha: Any = 1,
+        *,
+        kernel: Any = "linear",
+        gamma: float | None = None,
+        degree: float = 3,
+        coef0: float = 1,
+        kernel_params: dict[str, Any] | None = None,
+        tol: float | None = None,
+    ) -> None:
+        self.alpha = alpha
+        self.kernel = kernel
+        self.gamma = gamma
+        self.degree = degree
+        self.coef0 = coef0
+        self.kernel_params = kernel_params
+        self.tol = tol
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = self.kernel == "precomputed"
+        return tags
+
+    def fit(self, X: MatrixLike, y: Any, sample_weight: Any = None) -> Self:
+        """Fit y, of shape (n_samples,) or (n_samples, n_targets)."""
+        X, y = self._examples(X, y)
+        alphas = [checks.positive("alpha", alpha) for alpha in penalties(self.alpha, y)]
+        named = {"gamma": self.gamma, "degree": self.degree, "coef0": self.coef0}
+        options = (self.kernel_params or {}) if callable(self.kernel) else named
+        K = KernelMatrix(X, kernel_for(self.kernel, X.shape[1], options))
+        points, kernel, B, roots = X, K.kernel, y.reshape(len(y), -1), np.ones(len(y), y.dtype)
+        if (weights := sample_weights(sample_weight, len(y))) is not None:
+            roots = np.sqrt(weights)
+            points, kernel = _weighted(K, roots)
+        groups = zip(np.hsplit(roots[:, None] * B, len(alphas)), alphas, strict=True)
+        fits = [ridge(points, targets, kernel, alpha, tol=self.tol, rng=0) for targets, alpha in groups]
+        self.dual_coef_ = (roots[:, None] * np.hstack([fit.alpha for fit in fits])).reshape(y.shape)
+        self.X_fit_, self._landmarks = X, Landmarks(K, np.arange(K.n))
+        self.residual_, self.converged_ = max(fit.residual for fit in fits), all(fit.converged for fit in fits)
+        return self
+
+    def predict(self, X: MatrixLike) -> Array:
+        """Return the predictions for the rows of X."""
+        X = self._query(X)
+        predictions = self._landmarks.mapped(X, self.dual_coef_.astype(float))
+        return predictions.astype(np.result_type(X.dtype, self.X_fit_.dtype), copy=False)

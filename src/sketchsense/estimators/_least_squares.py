@@ -1,0 +1,153 @@
+"""Ordinary least squares and ridge regression."""
+
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse
+
+from .._core import checks
+from .._core.types import MatrixLike
+from ..regression import LeastSquares
+from ._base import generator, penalties
+from ._linear import Design, LinearModel, per_target
+from ._shortest import coefficients, least_squares
+
+_SOLVERS = ("auto", "svd", "cholesky", "lsqr", "sparse_cg", "sag", "saga", "lbfgs")
+#: Up to this m·n·min(m, n), all singular values take hundredths of a second. Beyond, they would cost more than the fit.
+_SPECTRUM_WORK = 2**27
+
+
+class _LeastSquaresModel(LinearModel):
+    positive: bool
+
+    def _solve(self, design: Design, ridges: list[float], seed: Any, keep_column: bool = False) -> list[LeastSquares]:
+        fits = least_squares(design, ridges, checks.flag("positive", self.positive), generator(seed))
+        W = coefficients(fits)
+        self._adopt(design, W, keep_column=keep_column)
+        self.backward_error_ = per_target(np.hstack([fit.backward_error for fit in fits]) + design.rounding)
+        self.residual_norm_ = per_target(design.residual_norms(W))
+        self.converged_ = all(fit.converged for fit in fits)
+        return fits
+
+
+class LinearRegression(_LeastSquaresModel):
+    """Ordinary least squares by `sketchsense.lstsq`. Of several minimisers it takes the shortest.
+
+    Parameters
+    ----------
+    fit_intercept : bool, default True
+    positive : bool, default False
+        Keep the coefficients at 0 or above. That takes memory for n_features² numbers.
+    copy_X, tol, n_jobs
+        Ignored: X is never changed, and the solution is refined to rounding error.
+
+    Attributes
+    ----------
+    coef_, intercept_, n_features_in_, feature_names_in_
+        As in scikit-learn.
+    rank_ : int or None
+        The numerical rank of X, centred if there is an intercept. None with `positive`, and for a sparse X too
+        large to factor.
+    singular_ : ndarray or None
+        The singular values of the same matrix. None if X is sparse or n_samples·n_features·min of both
+        exceeds 2²⁷, since the solver does not need them.
+    backward_error_ : float or ndarray of shape (n_targets,)
+        The relative change of the centred and weighted X that makes `coef_` exact; an estimate, as in
+        `sketchsense.lstsq`. With `positive` it speaks of the features whose coefficient is not 0.
+    residual_norm_ : float or ndarray of shape (n_targets,)
+        The weighted norm of ``y − predict(X)`` for the training data.
+    converged_ : bool
+
+    Examples
+    --------
+    >>> model = ss.estimators.LinearRegression().fit([[0, 1], [1, 1], [2, 5], [3, 2]], [7, 9, 15, 14])
+    >>> model.coef_.round(10), float(model.intercept_.round(10)), model.backward_error_ < 1e-15
+    (array([2., 1.]), 6.0, True)
+    """
+
+    def __init__(
+        self,
+        *,
+        fit_intercept: bool = True,
+        copy_X: bool = True,
+        tol: float = 1e-6,
+        n_jobs: int | None = None,
+        positive: bool = False,
+    ) -> None:
+        self.fit_intercept = fit_intercept
+        self.copy_X = copy_X
+        self.tol = tol
+        self.n_jobs = n_jobs
+        self.positive = positive
+
+    def fit(self, X: MatrixLike, y: Any, sample_weight: Any = None) -> Self:
+        """Fit y, of shape (n_samples,) or (n_samples, n_targets)."""
+        design = self._design(X, y, sample_weight)
+        fits = self._solve(design, [0.0], seed=0, keep_column=True)
+        self.rank_ = None if self.positive else fits[0].rank
+        cheap = not scipy.sparse.issparse(design.X) and design.X.size * min(design.X.shape) <= _SPECTRUM_WORK
+        self.singular_ = np.linalg.svdvals(design.A.toarray()) if cheap else None
+        return self
+
+
+class Ridge(_LeastSquaresModel):
+    """Minimise ‖y − X w − intercept‖² + alpha·‖w‖² by `sketchsense.lstsq`.
+
+    Parameters
+    ----------
+    alpha : float or array_like of shape (n_targets,), default 1
+    fit_intercept : bool, default True
+    positive : bool, default False
+        Keep the coefficients at 0 or above. That takes memory for n_features² numbers.
+    random_state : int, RandomState, Generator or None
+        It changes the answer only by rounding.
+    copy_X, max_iter, tol, solver
+        Ignored: X is never changed, the method is chosen by its cost, and it refines to rounding error.
+
+    Attributes
+    ----------
+    coef_, intercept_, n_features_in_, feature_names_in_
+        As in scikit-learn.
+    solver_ : str
+        The method that `sketchsense.lstsq` chose.
+    n_iter_ : ndarray of shape (n_targets,)
+        One for the first solution, plus the steps that refined it.
+    backward_error_, residual_norm_, converged_
+        As in `LinearRegression`. The backward error is that of X stacked on √alpha·I.
+
+    Examples
+    --------
+    >>> model = ss.estimators.Ridge(alpha=2).fit([[-1], [0], [1]], [1, 3, 5])
+    >>> model.coef_.round(10), model.predict([[4]]).round(10), model.backward_error_ < 1e-15
+    (array([1.]), array([7.]), True)
+    """
+
+    def __init__(
+        self,
+        alpha: Any = 1.0,
+        *,
+        fit_intercept: bool = True,
+        copy_X: bool = True,
+        max_iter: int | None = None,
+        tol: float = 1e-4,
+        solver: str = "auto",
+        positive: bool = False,
+        random_state: Any = None,
+    ) -> None:
+        self.alpha = alpha
+        self.fit_intercept = fit_intercept
+        self.copy_X = copy_X
+        self.max_iter = max_iter
+        self.tol = tol
+        self.solver = solver
+        self.positive = positive
+        self.random_state = random_state
+
+    def fit(self, X: MatrixLike, y: Any, sample_weight: Any = None) -> Self:
+        """Fit y, of shape (n_samples,) or (n_samples, n_targets)."""
+        design = self._design(X, y, sample_weight)
+        checks.choice("solver", self.solver, _SOLVERS)
+        fits = self._solve(design, penalties(self.alpha, design.y), self.random_state)
+        self.solver_ = fits[0].method
+        self.n_iter_ = np.resize([1 + fit.iterations for fit in fits], design.B.shape[1])
+        return self

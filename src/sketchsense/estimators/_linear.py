@@ -1,0 +1,72 @@
+"""What the linear models share: taking the intercept and the weights out of the problem, and putting them back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from .._core.matrix import Matrix, as_matrix
+from .._core.types import Array, MatrixLike, epsilon
+from ..regression._intercept import centred_problem
+from ._base import Regressor, sample_weights
+
+
+@dataclass
+class Design:
+    """A regression as ``A w ≈ B``, with a column of B for each target, and neither intercept nor weights."""
+
+    X: Any
+    y: Array
+    weights: Array | None
+    intercept: bool
+
+    def __post_init__(self) -> None:
+        A, B = as_matrix(self.X, "X"), self.y.reshape(len(self.y), -1)
+        self.x_mean, self.y_mean = np.zeros(A.shape[1]), np.zeros(B.shape[1])
+        if self.intercept:
+            A, self.x_mean, B, self.y_mean = centred_problem(A, B, self.weights)
+        self.A = self.weighted(A)
+        self.B: Array = self.weighted(as_matrix(B)).toarray()
+        self.total_weight = float(len(B) if self.weights is None else self.weights.sum())
+
+    def weighted(self, M: Matrix) -> Matrix:
+        """Return M with each row times the root of its weight."""
+        return M if self.weights is None else M.H.scaled(np.sqrt(self.weights)).H
+
+    @property
+    def rounding(self) -> float:
+        """What a relative figure must allow for: in float32, centring and weighting round either A or the answer."""
+        changed = self.intercept or self.weights is not None
+        return epsilon(np.float32) if changed and self.X.dtype == np.float32 else 0.0
+
+    def residual_norms(self, W: Array) -> Array:
+        """Return ‖B − A W‖ for each target, with W as the model keeps it."""
+        return as_matrix(self.B - self.A.times(W.astype(self.X.dtype).astype(float))).column_norms()
+
+
+def per_target(figures: Any) -> Any:
+    """Return the figures as an array, or as a number if there is one target."""
+    values = np.ravel(figures)
+    return values.item() if len(values) == 1 else values
+
+
+class LinearModel(Regressor):
+    """The model ``X @ coef_.T + intercept_``."""
+
+    fit_intercept: bool
+
+    def _design(self, X: MatrixLike, y: Any, sample_weight: Any = None) -> Design:
+        X, y = self._examples(X, y)
+        return Design(X, y, sample_weights(sample_weight, len(y)), checks.flag("fit_intercept", self.fit_intercept))
+
+    def _adopt(self, design: Design, W: Array, *, keep_column: bool = False) -> None:
+        """Keep the columns of W. A y of one column gives a flat `coef_`, as in most of scikit-learn's models."""
+        W, flat = W.astype(design.X.dtype), design.y.ndim == 1
+        intercept = (design.y_mean - design.x_mean @ W).astype(W.dtype)
+        self.coef_ = W[:, 0] if flat or (W.shape[1] == 1 and not keep_column) else W.T
+        self.intercept_ = (intercept[0] if flat else intercept) if design.intercept else 0.0
+
+    def predict(self, X: MatrixLike) -> Array:
+        """Return the predictions for the rows of X."""
+        return np.asarray(self._query(X) @ self.coef_.T + self.intercept_)

@@ -1,0 +1,106 @@
+"""Features that approximate a kernel."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+
+from .._core import checks
+from .._core.types import Array, MatrixLike
+from ..kernels import nystrom
+from ._base import Transformer, generator
+from ._kernel_names import kernel_for
+
+
+class Nystroem(Transformer):
+    """Features whose inner products approximate a kernel, by `sketchsense.kernels.nystrom`.
+
+    The landmarks are chosen by randomly pivoted Cholesky, not uniformly, so fewer give the same error. If
+    fewer than `n_components` reproduce the kernel to rounding, the remaining features are zero.
+
+    Parameters
+    ----------
+    kernel : str or callable, default "rbf"
+        One of scikit-learn's names, "precomputed", a function of two rows, or a kernel of `sketchsense.kernels`.
+        It must be positive semidefinite, which "sigmoid" and "additive_chi2" usually are not.
+    gamma, coef0, degree, kernel_params
+        As in scikit-learn.
+    n_components : int, default 100
+    random_state : int, RandomState, Generator or None
+    n_jobs
+        Ignored.
+
+    Attributes
+    ----------
+    components_, component_indices_, n_features_in_, feature_names_in_
+        As in scikit-learn.
+    normalization_ : ndarray of shape (n_components_, n_components_)
+        The features are ``kernel(X, components_) @ normalization_.T``. It is triangular, not symmetric.
+    n_components_ : int
+        `n_components`, or the number of samples if that is less.
+    error_ : float
+        trace(K − Z Zᵀ) / trace(K) for the training data's kernel matrix K and features Z, exact to rounding.
+    frobenius_error_ : float
+        ‖K − Z Zᵀ‖_F / ‖K‖_F: exact for up to 1,024 samples, and otherwise an estimate.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((2000, 3))
+    >>> model = ss.estimators.Nystroem(gamma=0.1, random_state=0).fit(X)
+    >>> model.transform(X).shape, model.error_ < 1e-4
+    ((2000, 100), True)
+    """
+
+    def __init__(
+        self,
+        kernel: Any = "rbf",
+        *,
+        gamma: float | None = None,
+        coef0: float | None = None,
+        degree: float | None = None,
+        kernel_params: dict[str, Any] | None = None,
+        n_components: int = 100,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.kernel = kernel
+        self.gamma = gamma
+        self.coef0 = coef0
+        self.degree = degree
+        self.kernel_params = kernel_params
+        self.n_components = n_components
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = self.kernel == "precomputed"
+        return tags
+
+    def fit(self, X: MatrixLike, y: None = None) -> Self:
+        """Choose landmarks among the rows of X."""
+        X = self._training(X)
+        n, count = X.shape[0], checks.integer("n_components", self.n_components)
+        if count > n:
+            warnings.warn(f"n_components > n_samples, so {n} components are used instead of {count}", stacklevel=2)
+        given = {name: value for name in ("gamma", "coef0", "degree") if (value := getattr(self, name)) is not None}
+        if given and (callable(self.kernel) or self.kernel == "precomputed"):
+            raise ValueError(f"a callable or precomputed kernel takes no gamma, coef0 or degree, got {given}")
+        kernel = kernel_for(self.kernel, X.shape[1], (self.kernel_params or {}) | given)
+        self.n_components_ = min(count, n)
+        result = nystrom(X, kernel, self.n_components_, rng=generator(self.random_state))
+
+        spare = np.setdiff1d(np.arange(n), result.indices)[: self.n_components_ - result.rank]
+        self.component_indices_ = np.concatenate([result.indices, spare])
+        self.components_ = X[self.component_indices_]
+        # In single precision the whitener's large entries would cancel badly, so it stays in double.
+        self.normalization_ = np.pad(result._whitener.T, (0, len(spare)))
+        self._landmarks = result._landmarks
+        self.error_, self.frobenius_error_ = result.error, result.frobenius_error
+        return self
+
+    def transform(self, X: MatrixLike) -> Array:
+        """Return the features of the rows of X."""
+        X = self._query(X)
+        weights = self.normalization_.T[: len(self._landmarks.indices)]
+        return self._landmarks.mapped(X, weights).astype(X.dtype, copy=False)

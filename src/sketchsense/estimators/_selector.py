@@ -1,0 +1,86 @@
+"""Feature selection by the columns of a skeleton decomposition."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .._core import checks
+from .._core.types import Array, MatrixLike
+from ..lowrank import interpolative
+from ._base import Estimator, generator, is_fraction
+
+
+class CURSelector(SelectorMixin, Estimator):  # type: ignore[misc]
+    """Keep the features from which all can be rebuilt best: the C of CUR, by `sketchsense.lowrank.interpolative`.
+
+    It needs no target. X is neither centred nor scaled, so standardise features that have different units.
+
+    Parameters
+    ----------
+    n_features_to_select : int, float or None, default None
+        A number, or a share of the features; by default half. There cannot be more than samples.
+    max_error : float, optional
+        Instead of a number: the `error_` to reach.
+    random_state : int, RandomState, Generator or None
+
+    Attributes
+    ----------
+    support_, n_features_, n_features_in_, feature_names_in_
+        As in scikit-learn's ``RFE``.
+    indices_ : ndarray of shape (n_features_,)
+        The chosen features, the most important first. `transform` keeps them in their original order.
+    coefficients_ : ndarray of shape (n_features_, n_features_in_)
+        X ≈ ``transform(X) @ coefficients_``.
+    error_ : float
+        The relative Frobenius error of that, for the training data.
+    error_exact_ : bool
+        False if `error_` is an estimate, as in `sketchsense.svd`.
+    converged_ : bool
+        Whether `max_error`, if given, was reached.
+
+    Examples
+    --------
+    >>> model = ss.estimators.CURSelector(2).fit([[4, 2, 0, 2], [0, 0, 3, 1.5], [8, 4, 0, 4]])
+    >>> model.get_support(indices=True), model.error_ < 1e-12
+    (array([0, 2]), True)
+    """
+
+    def __init__(
+        self, n_features_to_select: float | None = None, *, max_error: float | None = None, random_state: Any = None
+    ) -> None:
+        self.n_features_to_select = n_features_to_select
+        self.max_error = max_error
+        self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def fit(self, X: MatrixLike, y: None = None) -> Self:
+        """Choose features of X."""
+        X = self._training(X)
+        result = interpolative(X, self._count(X.shape), max_error=self.max_error, rng=generator(self.random_state))
+        self.indices_, self.n_features_ = result.indices, result.rank
+        self.support_ = np.isin(np.arange(X.shape[1]), result.indices)
+        self.coefficients_ = result.coefficients[np.argsort(result.indices)]
+        self.error_, self.error_exact_, self.converged_ = result.error, result.error_exact, result.converged
+        return self
+
+    def _count(self, shape: tuple[int, int]) -> int | None:
+        name = "n_features_to_select"
+        wanted: Any = self.n_features_to_select
+        if self.max_error is not None:
+            if wanted is not None:
+                raise ValueError(f"give {name} or max_error, not both; got {wanted!r} and {self.max_error!r}")
+            return None
+        if wanted is None or is_fraction(wanted):
+            share = 0.5 if wanted is None else checks.fraction(name, wanted, allow_one=True)
+            return min(max(int(share * shape[1]), 1), shape[0])
+        return checks.within_shape(name, wanted, shape)
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return self.support_

@@ -1,0 +1,52 @@
+"""Least squares as scikit-learn poses it: of all minimisers the shortest, not counting the intercept."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.matrix import as_matrix
+from .._core.types import Array
+from ..regression import LeastSquares, lstsq
+from ..regression._intercept import with_ones
+from ..regression._nonnegative import nonnegative_lstsq
+from ._linear import Design
+
+# Centring magnifies a column's rounding errors by its mean over its spread. Up to here the rank cutoff covers that.
+_LARGE_MEAN = 8
+
+
+def least_squares(design: Design, ridges: list[float], positive: bool, rng: np.random.Generator) -> list[LeastSquares]:
+    """Solve under one ridge, or one for each target. The fits' columns follow the targets."""
+    if len(ridges) == 1 and not positive:
+        return [_shortest(design, slice(None), ridges[0], rng)]
+    each = enumerate(np.broadcast_to(ridges, design.B.shape[1]).tolist())
+    if positive:
+        return [nonnegative_lstsq(design.A, design.B[:, j], ridge, rng) for j, ridge in each]
+    return [_shortest(design, slice(j, j + 1), ridge, rng) for j, ridge in each]
+
+
+def coefficients(fits: list[LeastSquares]) -> Array:
+    """Return the solutions side by side."""
+    return np.column_stack([fit.x for fit in fits])
+
+
+def _shortest(design: Design, targets: slice, ridge: float, rng: np.random.Generator) -> LeastSquares:
+    A, B, (m, n) = design.A, design.B[:, targets], design.A.shape
+    if ridge or not design.intercept:
+        return lstsq(A, B, ridge=ridge, rng=rng)
+    if (m if design.weights is None else np.count_nonzero(design.weights)) <= n:
+        # Centred rows are dependent only up to the rounding of the mean. A constant column fills that direction,
+        # and being orthogonal to the others it leaves their coefficients alone.
+        size = A.norm / (design.total_weight * n) ** 0.5 or 1.0
+        M = as_matrix(with_ones(design.X)).centered(np.append(design.x_mean, 0)).scaled(np.append(np.ones(n), size))
+        return _without_last(lstsq(design.weighted(M), B, rng=rng))
+    fit, spreads = lstsq(A, B, rng=rng), A.column_norms() / design.total_weight**0.5
+    if fit.rank and design.X.dtype == np.float64 and np.any(np.abs(design.x_mean) > _LARGE_MEAN * spreads):
+        # Dependent columns may have become independent noise, which does not happen beside a column of ones.
+        plain = _without_last(lstsq(design.weighted(as_matrix(with_ones(design.X))), B, rng=rng))
+        return plain if plain.rank is not None and plain.rank < fit.rank else fit
+    return fit
+
+
+def _without_last(fit: LeastSquares) -> LeastSquares:
+    return replace(fit, x=fit.x[:-1], rank=fit.rank and fit.rank - 1)
