@@ -7,6 +7,7 @@ import scipy.linalg
 from scipy.sparse.linalg import lobpcg
 
 from .._core import linalg
+from .._core.threads import serial_blas
 from .._core.types import Array, epsilon
 from ..graph._factor import approximate_inverse
 from ..graph._graph import Graph
@@ -28,7 +29,8 @@ def nonzero_eigenvalues(graph: Graph) -> Array:
     if len(linked) <= DENSE_NODES:
         values = scipy.linalg.eigvalsh(graph.laplacian()[linked][:, linked].toarray())[len(linked) - graph.rank :]
     else:
-        values = _lowest(graph)
+        with serial_blas():
+            values = _lowest(graph)
     return np.where(values > 1e3 * epsilon(np.float64) * graph.degrees.max(), values, np.nan)
 
 
@@ -36,14 +38,18 @@ def _lowest(graph: Graph) -> Array:
     """Run LOBPCG, which as a block method finds every copy of a repeated eigenvalue."""
     rng, L = np.random.default_rng(0), graph.laplacian()
     inverse, shift = approximate_inverse(graph, rng), 2 * graph.degrees.max()
+    sizes = graph.totals(np.ones((graph.n, 1)))
+
+    def centred(X: Array) -> Array:
+        return np.asarray(X - graph.totals(X) / sizes)
 
     def times(X: Array) -> Array:
         # The shift moves the components' zeros to the top, so that rounding errors cannot grow into them.
-        image: Array = L @ X + shift * (X - graph.balanced(X))
+        image: Array = L @ X + shift * (X - centred(X))
         return image
 
     def precondition(R: Array) -> Array:
-        return graph.balanced(inverse(graph.balanced(np.ascontiguousarray(R))))
+        return centred(inverse(centred(R)))
 
     X, tol = precondition(rng.standard_normal((graph.n, _LOWEST + _SPARE))), np.finfo(float).tiny
     for _ in range(_ROUNDS):

@@ -74,7 +74,7 @@ def graph_spectrum(
 
     label = "position among the non-zero eigenvalues"
     if shown.sum() < original.rank:
-        label += f" ({shown.sum():,} of {original.rank:,} shown)"
+        label += f" ({'lowest ' * bool(shown.all())}{shown.sum():,} of {original.rank:,})"
     canvas.count_along(ax, label)
     ax.set_ylabel("eigenvalue of the Laplacian" + f", to within {TOLERANCE:.0%}" * (len(before) < original.rank))
     ax.grid(alpha=0.25)

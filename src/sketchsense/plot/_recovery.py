@@ -38,8 +38,8 @@ def recovery(
     """Draw a recovered signal and, given the measurement matrix, its dual certificate.
 
     The certificate Aᴴy has its own scale on the right. It proves the answer optimal by staying within ±1 and reaching
-    that bound, with the entry's sign, at every non-zero. Complex values are drawn as their moduli. Of more than 4,000
-    points, the highest and lowest of each of 2,000 stretches are drawn, so no peak is lost.
+    that bound, with the entry's sign, at every non-zero (the diamonds). Complex values are drawn as their moduli. Of
+    more than 4,000 points, the highest and lowest of each of 2,000 stretches are drawn, so no peak is lost.
 
     Parameters
     ----------
@@ -113,7 +113,9 @@ def recovery(
     ax.set_xlim(-0.5 - 0.02 * len(values), 1.02 * len(values) - 0.5)
     canvas.count_along(ax, "index")
     ax.set_ylabel(("modulus of the " if moduli else "") + ("signal" if B is None else "coefficient"))
-    canvas.legend(ax, entries, loc="upper center", ncols=4, frameon=False, columnspacing=1, handletextpad=0.2)
+    canvas.legend(
+        ax, entries, loc="upper center", ncols=3, frameon=False, columnspacing=1, handlelength=1, handletextpad=0.4
+    )
     canvas.title(ax, words, result.converged)
     return ax
 
@@ -204,7 +206,10 @@ def _beside(ax: Axes, certificate: Array, support: Array, moduli: bool, floor: f
     ax.patch.set_visible(False)
     known = np.isfinite(certificate)
     off, on = (_envelope(certificate, known & part) for part in (~support, support))
-    (dots,) = twin.plot(off, certificate[off], ".", color=canvas.ORANGE, alpha=0.35, markersize=3, mew=0)
+    size = 6 if len(off) <= 1000 else 3
+    # A line through the extremes covers what was thinned out; as dots they would look like two bands.
+    style = "." if len(off) == np.count_nonzero(known & ~support) else "-"
+    twin.plot(off, certificate[off], style, color=canvas.ORANGE, alpha=0.4, markersize=size, mew=0, linewidth=0.5)
     (marks,) = twin.plot(on, certificate[on], "D", color=canvas.ORANGE, markersize=3.5 if len(on) <= 100 else 1.5)
     two_sided = not moduli and certificate[known].min(initial=0) >= -1 - _SLACK
     for bound in (1, -1)[: 1 + two_sided]:
@@ -214,4 +219,4 @@ def _beside(ax: Axes, certificate: Array, support: Array, moduli: bool, floor: f
         twin.set_yticks([0, 1] if moduli else [-1, 0, 1])
     twin.tick_params(axis="y", colors=canvas.ORANGE)
     twin.set_ylabel(("modulus of the " if moduli else "") + "dual certificate", color=canvas.ORANGE)
-    return [(marks, "certificate at non-zeros"), (dots, "elsewhere")]
+    return [(marks, "certificate")]

@@ -61,9 +61,10 @@ def scores(
         raise ValueError("result has no scores, as it comes from a sketch; draw it with ss.plot.spectrum")
     chosen = _chosen(components, result.rank)
     count = min(m, checks.integer("max_points", max_points))
-    rows = np.sort(np.random.default_rng(0).choice(m, count, replace=False))
-    points = np.asarray(result.scores[rows][:, chosen])
-    groups = None if labels is None else _labels_of(labels, rows, m)
+    # In random order, so that the last group of a sorted table is not painted over the others.
+    rows = np.random.default_rng(0).choice(m, count, replace=False)
+    points = _take(result.scores, rows)[:, chosen]
+    groups = None if labels is None else _take(_checked_labels(labels, m), rows)
 
     shares = result.explained_variance_ratio
     part = ", real part" * np.iscomplexobj(points)
@@ -98,12 +99,17 @@ def _chosen(components: Any, rank: int) -> list[int]:
     return [checks.integer("components", j, 0, rank - 1, why="the last component") for j in components]
 
 
-def _labels_of(labels: Any, rows: Array, m: int) -> Array:
-    """Return the labels of some rows, and leave the rest of a memory map or a Dask array where it is."""
+def _take(array: Any, rows: Array) -> Array:
+    """Read some rows in storage order, and leave the rest of a memory map or a Dask array where it is."""
+    ascending, back = np.unique(rows, return_inverse=True)
+    return np.asarray(array[ascending])[back]
+
+
+def _checked_labels(labels: Any, m: int) -> Any:
     column = labels if hasattr(labels, "numblocks") else np.asarray(labels)
     if column.shape != (m,):
         raise ValueError(f"labels must have one entry for each of the {m:,} rows, got shape {column.shape}")
-    return np.asarray(column[rows])
+    return column
 
 
 def _is_missing(label: Any) -> bool:
@@ -112,7 +118,7 @@ def _is_missing(label: Any) -> bool:
 
 
 def _scatter_groups(ax: Axes, x: Array, y: Array, groups: Array, style: dict[str, Any]) -> None:
-    """Draw all points at once, so that no group is painted over another."""
+    """Colour the commonest labels, and name them in a legend."""
     from matplotlib import colormaps
     from matplotlib.colors import to_rgba
     from matplotlib.lines import Line2D

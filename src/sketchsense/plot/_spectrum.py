@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._core.types import epsilon
 from ..lowrank import PCA, SVD
 from . import _canvas as canvas
 
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Values that span more than this factor get a logarithmic axis.
-_LINEAR_RANGE = 50
+_LINEAR_RANGE = 100
 
 
 def spectrum(result: SVD | PCA, *, ax: Axes | None = None) -> Axes:
@@ -59,19 +60,21 @@ def spectrum(result: SVD | PCA, *, ax: Axes | None = None) -> Axes:
         markersize=4 if few else 1.5,
         capsize=3 if few else 0,
     )
-    least = values[values > 0].min(initial=np.inf)
+    resolved = s > 10 * epsilon(result.residuals.dtype) * s[0]
+    least = values[resolved].min(initial=np.inf)
     if values[0] <= _LINEAR_RANGE * least:
-        ax.set_ylim(0, 1.08 * high.max() or 1)
-    elif values.all():
+        ax.set_ylim(0, 1.15 * high.max() or 1)
+    elif resolved.all():
         ax.set_yscale("log")
+        ax.yaxis.set_major_formatter("{x:g}")
         ax.set_ylim(max(low.min(), least / 10) / 1.5, 1.5 * high.max())
-    else:  # a logarithmic axis has no place for an exact zero
+    else:  # a logarithmic axis has no place for a zero, and would waste its height on rounding errors
         ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(least)))
         ax.set_ylim(0, 1.5 * high.max())
 
     longest = np.maximum(high - values, values - low).max()
-    unit = " points" if isinstance(result, PCA) else ""
-    canvas.legend(ax, [(bars, f"bars from the residuals: at most ±{longest:.2g}{unit}")], loc="upper right")
+    unit = " percentage points" if isinstance(result, PCA) else ""
+    canvas.legend(ax, [(bars, f"error bars: at most ±{longest:.2g}{unit}")], loc="best")
     canvas.count_along(ax, "component" if isinstance(result, PCA) else "position")
     ax.set_ylabel("share of the variance (%)" if isinstance(result, PCA) else "singular value")
     ax.grid(alpha=0.25)

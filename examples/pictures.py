@@ -1,0 +1,86 @@
+"""Draw the pictures of the docs: ``python examples/pictures.py [FOLDER]``, with the plot and sklearn extras."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pywt.data
+from matplotlib.figure import Figure
+from PIL import Image
+from scipy.spatial.distance import pdist, squareform
+from sklearn.datasets import load_digits
+
+import sketchsense as ss
+
+
+def spectrum(ax):
+    """Draw a photograph's singular values, at a tolerance loose enough for the error bars to show."""
+    photo = pywt.data.aero() / 255
+    ss.plot.spectrum(ss.svd(photo - photo.mean(), 20, method="krylov", tol=0.5, rng=0), ax=ax)
+
+
+def scores(ax):
+    """Draw handwritten digits along their first two components."""
+    X, digits = load_digits(return_X_y=True)
+    ss.plot.scores(ss.pca(X, 2, rng=0), labels=digits, ax=ax)
+
+
+def recovery(ax):
+    """Draw 8 non-zeros among 200, from 60 measurements."""
+    rng, x = np.random.default_rng(1), np.zeros(200)
+    x[rng.choice(200, 8, replace=False)] = rng.uniform(0.3, 1, 8) * np.resize([1, -1], 8)
+    A = ss.operators.Gaussian(60, 200, rng=rng)
+    ss.plot.recovery(ss.recover(A, A @ x), A, truth=x, ax=ax)
+
+
+def phase_transition(ax):
+    """Draw where basis pursuit recovers vectors of length 60."""
+    grid = np.arange(0.05, 1, 0.1)
+    ss.plot.phase_transition(ss.diagnostics.phase_transition(60, undersampling=grid, density=grid, rng=0), ax=ax)
+
+
+def graph_spectrum(ax):
+    """Draw the spectrum of a dense graph of similarities between 400 digits."""
+    W = squareform(np.exp(-pdist(load_digits().data[:400], "sqeuclidean") / 600))
+    ss.plot.graph_spectrum(ss.sparsify(W, 0.4, rng=0), W, ax=ax)
+
+
+def photograph():
+    """Return a quarter of a photograph's pixels, and what is rebuilt from them."""
+    photo = pywt.data.camera()[40:296, 140:396]
+    known = np.random.default_rng(0).permutation(photo.size).reshape(photo.shape) < photo.size // 4
+    return {"25% of the pixels": photo * known, "rebuilt": ss.imaging.inpaint(photo * known, known)}
+
+
+def save(figure, path):
+    """Save with a palette, which keeps the files small."""
+    figure.savefig(path, dpi=figure.dpi)
+    with Image.open(path) as image:
+        small = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    small.save(path, optimize=True)
+
+
+def main(folder):
+    """Draw every picture."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for draw in (spectrum, scores, recovery, phase_transition, graph_spectrum):
+        figure = Figure((6, 4), dpi=90, layout="constrained")
+        draw(figure.subplots())
+        save(figure, folder / f"{draw.__name__}.png")
+
+    panels = photograph()
+    figure = Figure((5.4, 3.2), dpi=80, layout="constrained")
+    ss.plot.images(panels, limits=(0, 255), ax=figure.subplots(1, 2))
+    save(figure, folder / "images.png")
+
+    figure = Figure((14, 4), dpi=100, layout="constrained")
+    row = figure.subplots(1, 4, width_ratios=[1.15, 1.6, 1, 1])
+    spectrum(row[0])
+    recovery(row[1])
+    for ax in ss.plot.images(panels, limits=(0, 255), ax=row[2:]):
+        ax.set_axis_off()
+    save(figure, folder / "overview.png")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent.parent / "docs" / "images")
