@@ -18,7 +18,7 @@ import sketchsense as ss
 def pipe(monkeypatch):
     """Put a file on standard input."""
     with ExitStack() as files:
-        yield lambda name: monkeypatch.setattr(sys, "stdin", files.enter_context(open(name)))  # noqa: SIM115
+        yield lambda name: monkeypatch.setattr(sys, "stdin", files.enter_context(open(name)))
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.tsv.gz", "a.npy", "a.npz", "a.mat", "a.mtx.gz", "a.parquet", "a.xlsx"])
@@ -72,6 +72,18 @@ def test_the_target_and_the_weights_survive_a_choice(run, table, choice):
     root = table[:, 2] ** 0.5
     assert fit["names"] == ["a", "b"]
     assert_allclose(fit["x"], np.linalg.lstsq(table[:, :2] * root[:, None], table[:, 3] * root)[0])
+
+
+def test_columns_without_names_go_by_position(run, table):
+    np.save("a.npy", table)
+    fit = run("lstsq a.npy --target 4 --no-intercept --json").json
+    assert_allclose(fit["x"], np.linalg.lstsq(table[:, :3], table[:, 3])[0])
+    assert run("lstsq a.npy --target 4 --columns 3,1 --json").json["names"] == ["column 3", "column 1"]
+
+
+def test_a_saved_sketch_refuses_a_choice(run, table):
+    run("sketch t.csv -o s.sketch")
+    assert "when it is made" in run("pca s.sketch --exclude y").err
 
 
 def test_libsvm_labels_are_a_target_and_never_a_feature(run, tmp_path):

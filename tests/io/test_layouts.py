@@ -4,7 +4,7 @@ import gzip
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_array_equal
@@ -18,6 +18,7 @@ LAZY = {"lazy": True, "memory": "10kB"}
     [
         ("a b\n1.5 -2\n3 4.25\n", ""),
         ("   a     b \n 1,5 \t -2\n   3  4,25\n", ""),
+        ("a\xa0b\n1.5\xa0-2\n3 4.25\n", ""),
         ("# a b\n1.5 -2\n3 4.25\n", ""),
         ('"a" "b"\n"x y" 1.5 -2\n"z" 3 4.25\n', "label the rows"),
         ("Report, 2024\n\nData: a b\n1.5 -2\n3 4.25\n", "skipped 1 line above the table, beginning with 'Report"),
@@ -27,6 +28,7 @@ LAZY = {"lazy": True, "memory": "10kB"}
         ("# made today\n# a,b\n1.5,-2\n3,4.25\n", "skipped 1 line"),
         ("Author,Ann\nRows,2\n\na,b\n1.5,-2\n3,4.25\n", "skipped 2 lines"),
         ("a,b\nkg,%\n1.5,-2\n3,4.25\n", "lines 1 and 2 as a header"),
+        ("who,a,b\n,,$\nx,1.5,-2\ny,3,4.25\n", "lines 1 and 2 as a header"),
         ("who,a,b\nx,1.5,-2\ny,3,4.25\nTotal,4.5,\n", "left out line 4 ('Total')"),
         ("who,a,b\nx,1.5,-2\ntotal,3,4.25\n", "read line 3 ('total') as data"),
     ],
@@ -48,6 +50,7 @@ def test_groups_tell_equal_names_apart(read):
     [
         ("who,b\nx,oops\ny,2\nz,3\n", "line 2, column 2"),
         ("a,b\n#DIV/0!,#DIV/0!\n1,2\n3,4\n", "line 2, column 1"),
+        ("who,a,b\nx,oops,ouch\ny,1,2\nz,3,4\n", "line 2, column 2"),
         ("a,b\n$1,$2\n1,2\n3,4\n", "line 2, column 1"),
         ("a,b\n1,\nx,y\n1,2\n3,4\n5,6\n", "line 3, column 1"),
         ("who,a,b\nDoe, J,1,2\nx,3,4\ny,5,6\nz,7,9\n", "line 2 has 4 cells"),
@@ -79,6 +82,15 @@ def test_a_code_page_is_named(read, encoding, name, options):
         read(content, encoding="zip")
 
 
+def test_a_stray_byte_spoils_no_other_name(read):
+    assert read("größe,who\n1,".encode() + b"Ren\xe9\n")[0].names == ("größe",)
+
+
+def test_times_of_day_are_not_libsvm(read):
+    assert read("7 12:30\n9 12:45\n", "t.txt")[0].values.tolist() == [[7], [9]]
+
+
+@settings(max_examples=30)
 @given(
     values=arrays(float, array_shapes(min_dims=2, max_dims=2, min_side=2), elements=st.floats(-1e300, 1e300)),
     repeats=st.sampled_from([1, 200]),

@@ -63,7 +63,7 @@ def test_pieces_agree_with_the_whole(
         (b"1.5;2\n", b"NA;3\n", 1),
         (b"1;2\n", b"1,5;2\n", 1),
         (b"1.234;2\n", b"1,5;2\n", 3),
-        (b"1;2;\xc3\xa9\n", b"1;2;\xe9\n", 2),
+        (b"1;2;\xc3\xa9\n", b"1;2;\xe9\n", 1),
     ],
 )
 def test_text_is_parsed_again_only_if_late_rows_change_early_ones(tmp_path, monkeypatch, early, late, parses):

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
-from numpy.testing import assert_allclose
+from numpy.testing import assert_array_equal
 
 
 @given(
@@ -14,15 +14,23 @@ from numpy.testing import assert_allclose
     zero_based=st.booleans(),
     name=st.sampled_from(["a.libsvm", "a.txt", "a", "a.svm.gz"]),
 )
-def test_whatever_scikit_learn_writes_is_read(read, A, zero_based, name):
-    dump = pytest.importorskip("sklearn.datasets").dump_svmlight_file
+def test_any_matrix_is_read_exactly(read, A, zero_based, name):
     A[0, 0] = A[-1, -1] = 1  # the format has no room for empty columns at either end
     labels = np.arange(len(A)) - 1.5
-    dump(A, labels, text := io.BytesIO(), zero_based=zero_based, comment="made here")
-    table, notes = read(gzip.compress(text.getvalue()) if name.endswith(".gz") else text.getvalue(), name)
-    assert_allclose(table.values.toarray(), A, rtol=1e-15)
+    rows = ([f"{j + (not zero_based)}:{row[j]}" for j in np.flatnonzero(row)] for row in A)
+    text = "# made here\n" + "".join(f"{y} {' '.join(row)}\n" for y, row in zip(labels, rows, strict=True))
+    table, notes = read(gzip.compress(text.encode()) if name.endswith(".gz") else text, name)
+    assert_array_equal(table.values.toarray(), A)
     assert (table.labels.tolist(), table.names[0]) == (labels.tolist(), f"feature {int(not zero_based)}")
     assert "label" in notes
+
+
+def test_real_rows_agree_with_scikit_learn(read, data):
+    content = b"".join((data / "tables/a9a_all.libsvm").read_bytes().splitlines(True)[:2000])
+    A, labels = pytest.importorskip("sklearn.datasets").load_svmlight_file(io.BytesIO(content))
+    table, _ = read(content, "a9a")
+    assert_array_equal(table.values.toarray(), A.toarray())
+    assert_array_equal(table.labels, labels)
 
 
 def test_order_comments_and_query_numbers(read):

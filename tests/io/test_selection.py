@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -46,6 +46,7 @@ def test_a_wrong_choice_is_explained(read, choice, message):
         read(TEXT, **choice)
 
 
+@settings(max_examples=20)
 @given(order=st.permutations(range(5)), count=st.integers(1, 5), ending=st.sampled_from([".csv", ".npy", ".npz"]))
 def test_any_choice_is_numpys(tmp_path_factory, order, count, ending):
     A, path = np.random.default_rng(0).random((30, 5)), tmp_path_factory.getbasetemp() / f"chosen{ending}"

@@ -86,14 +86,13 @@ def split_target(table: Table, target: str, flag: str = "--target") -> tuple[Tab
         return table, Table(table.labels[:, None], (LABEL,))
     if table.labels is not None and flag == "--target":
         raise ValueError(f"the target of a LIBSVM file is its labels; give --target {LABEL}")
-    if table.names is None:
-        raise ValueError(
-            f"{flag} needs a table with column names" + "; for this format use --rhs FILE" * (flag == "--target")
-        )
-    names = table.names
+    if table.names is None and not target.isdecimal():
+        advice = "; for this format give its position from 1" + ", or use --rhs FILE" * (flag == "--target")
+        raise ValueError(f"{flag} needs a table with column names{advice}")
+    names = table.names or tuple(map(unnamed, range(table.values.shape[1])))
     # A column without a name goes by its position.
     by_position = target.isdecimal() and target not in names and unnamed(int(target) - 1) in names
-    j = table.index(unnamed(int(target) - 1) if by_position else target)
+    j = replace(table, names=names).index(unnamed(int(target) - 1) if by_position else target)
     if len(names) == 1:
         raise ValueError(f"there is no other numeric column to predict {names[j]!r} from")
     values, others = table.values, np.delete(np.arange(len(names)), j)

@@ -46,6 +46,8 @@ def _solved(task: str, job: Job, file: Path, rank: int | None, options: dict[str
     """Return the result for a matrix or a saved sketch, the names of its columns, and its description."""
     with out.working(task):
         if is_sketch(file):
+            if job.columns or job.exclude:
+                raise ValueError("a saved sketch has all its columns mixed in; choose them when it is made")
             return _from_sketch(task, file, rank, options)
         table = read_matrix(job, file)
         rank = _rank(rank, options["max_error" if task == "svd" else "variance"], min(table.values.shape))

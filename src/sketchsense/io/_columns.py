@@ -178,8 +178,8 @@ def _check_cells(tallies: list[Tally], decimal: str, first_row: int) -> None:
     words = sum(any(map(str.isalpha, cell.quoted)) for cell in firsts if cell.row == first.row)
     if is_number(first.text):
         hint = f"the decimal mark is taken to be {decimal!r}; use one mark throughout, or name it with decimal="
-    elif first.row <= first_row + 5 and words > 1:
-        hint = "if this is a title, a row of units or a second header, remove it or pass over it with skip="
+    elif (first.row <= first_row + 5 and words > 1) or (first.row == first_row and words == len(tallies)):
+        hint = "correct it or, if a title, a row of units or a second header is the cause, remove that or use skip="
     else:
         hint = "write it as a plain number, or leave it empty"
     others = f" (one of {count:,} such cells)" * (count > 1)

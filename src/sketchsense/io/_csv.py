@@ -24,7 +24,7 @@ from ._layout import Layout, Piece, checked_lines, find_layout, holds_sample, re
 from ._records import BLANKS, squeezed
 from ._table import Reading, Table, unnamed
 from ._tally import Cells
-from ._text import RecodeError, TooLongError, read_text, text_pieces, with_last
+from ._text import TooLongError, read_text, text_pieces, with_last
 
 # A quotation that is still open after this many bytes is a mistake, and is not followed to the end of the file.
 _LONGEST_OPEN_ROW = 2**22
@@ -54,8 +54,6 @@ def _learning(attempt: Callable[[MisjudgedError | None], Table], reading: Readin
             return attempt(lesson)
         except MisjudgedError as error:
             lesson = error.with_traceback(None)
-        except RecodeError:
-            lesson = None
         reading.notes[:] = notes
 
 
@@ -149,7 +147,7 @@ def _split(piece: Piece, start: int, layout: Layout) -> tuple[list[Any], Callabl
     has_quotes = text.find(b'"', start) >= 0
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(text)[start:]),
+            pa.BufferReader(_copied(text, start)),
             # A block must hold whole rows, and costs time for each column.
             pyarrow.csv.ReadOptions(column_names=keys, block_size=max(2**24, 1024 * len(keys))),
             pyarrow.csv.ParseOptions(
@@ -165,6 +163,17 @@ def _split(piece: Piece, start: int, layout: Layout) -> tuple[list[Any], Callabl
         lines = checked_lines(piece, layout.separator, start)
     columns = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
     return columns, lines.__getitem__
+
+
+def _copied(text: bytes, start: int) -> Any:
+    """Copy text into PyArrow's own memory.
+
+    Its reading threads let go of their input late. If that is Python's, and the interpreter is exiting by then,
+    the process aborts.
+    """
+    buffer = pa.allocate_buffer(len(text) - start)
+    memoryview(buffer).cast("B")[:] = memoryview(text)[start:]
+    return buffer
 
 
 def as_text(name: str) -> str:

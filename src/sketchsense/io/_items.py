@@ -13,14 +13,11 @@ from functools import cache
 from typing import IO, Any
 
 from ._table import Reading, Table, counted, listed
-from ._text import _OTHER_FORMATS, _wide_encoding
+from ._text import _OTHER_FORMATS, STRAY, _wide_encoding, as_windows
 
 #: No word or line may have more characters than this.
 LONGEST = 2**20
 _CHUNK, _ROWS = 2**18, 2**14
-# A byte that is not UTF-8 arrives as a surrogate.
-_STRAY = re.compile("[\udc80-\udcff]")
-_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _LAST_SPACE = re.compile(r".*[\s,!?。，]", re.DOTALL)
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _LAST_BREAK = re.compile(r".*\n", re.DOTALL)
@@ -59,12 +56,12 @@ def _chunks(stream: IO[bytes], reading: Reading) -> Iterator[str]:
         for data in itertools.chain([start], iter(lambda: source.read(_CHUNK), b""), [b""]):
             # Files that were joined each bring their own byte-order mark.
             text = decoder.decode(data, not data).replace("\ufeff", "")
-            if not text.isascii() and _STRAY.search(text):
+            if not text.isascii() and STRAY.search(text):
                 if not noted:
                     reading.notes.append(
                         "bytes that are not UTF-8 were read as Windows-1252; for another, give --encoding"
                     )
-                text, noted = text.translate(_WINDOWS), True
+                text, noted = as_windows(text), True
             yield text
     except (EOFError, gzip.BadGzipFile, zlib.error):
         raise ValueError("the gzip data is truncated or damaged") from None

@@ -158,7 +158,7 @@ def reject_ragged(piece: Piece, separator: str, start: int, width: int) -> NoRet
         if len(record.cells) == width:
             continue
         if piece.last and record.end == len(piece.text) and len(record.cells) < width:
-            hint = "the file may be truncated"
+            hint = "the file may be truncated, or end in a footnote that must be removed"
         elif separator == "," and width <= 2 and len(record.cells) <= 2:
             hint = "pass over any title with skip= or, if this is one column with decimal commas, use decimal=','"
         elif index == 0 and piece.line == 1:

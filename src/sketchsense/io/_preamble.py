@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from ._header import mostly_numbers
 from ._numbers import is_number, is_text
 from ._records import BLANKS, COMMENT, Record, opening_rows, tail
-from ._table import Reading, counted, quoted
+from ._table import Reading, counted, listed, quoted
 
 # Not "12 kg", "$3" or "#DIV/0!", which are bad cells of data.
 _WORD = re.compile(r"[(\[]?(%|°|[$€£](?! ?\d)|1/[^\W\d]|[^\W\d]).*|\[.*\]", re.DOTALL)
@@ -45,13 +45,27 @@ class _Shape:
             return ["", *cells]
         return cells[: self.width] if len(cells) >= self.width and not any(cells[self.width :]) else None
 
-    def is_wordy(self, row: Record) -> bool:
+    def is_wordy(self, row: Record, fewest: int = 2) -> bool:
         cells = self.fitted(row.cells)
         if cells is None:
             return False
         words = sum(is_text(cells[j]) and bool(_WORD.fullmatch(cells[j].lstrip("#% ") or "%")) for j in self.numeric)
         errors = any(re.fullmatch(r"#[A-Z/0]+[!?]", cell) for cell in cells)
-        return words >= min(2, len(self.numeric)) and not errors and not any(is_number(cells[j]) for j in self.numeric)
+        return (
+            words >= min(fewest, len(self.numeric))
+            and not errors
+            and not any(is_number(cells[j]) for j in self.numeric)
+        )
+
+    def is_second(self, row: Record, names: Record) -> bool:
+        """Say whether the row below the names holds units or further names, and is not data with bad cells."""
+        if len(row.cells) != len(names.cells) or not self.is_wordy(row, 1):
+            return False
+        cells = self.fitted(row.cells) or []
+        if not self.is_wordy(row):
+            return sum(map(bool, cells)) == 1
+        labelled = any(is_text(cells[j]) and cells[j][0] not in "([" for j in {*range(self.width)} - {*self.numeric})
+        return not labelled or len(set(names.cells)) < len(names.cells)
 
 
 def find_top(text: bytes, separator: str, start: int, reading: Reading) -> Top:
@@ -77,8 +91,9 @@ def find_top(text: bytes, separator: str, start: int, reading: Reading) -> Top:
         reading.notes.append(f"skipped {counted(begin, 'line')} above the table, beginning with {quoted(title)}")
     cells = [shape.fitted(row.cells) or [] for row in header]
     if len(header) == 2:
-        reading.notes.append(f"read lines {header[0].line} and {header[1].line} as a header of two rows")
-        return Top(header[1].end, _merged(*cells))
+        names, lines = _merged(*cells), f"lines {header[0].line} and {header[1].line}"
+        reading.notes.append(f"read {lines} as a header of two rows, with the names {listed(names, 3)}")
+        return Top(header[1].end, names)
     if header and separator == BLANKS and len(header[0].cells) > shape.width:
         return Top(header[0].end, cells[0])
     return Top(rows[begin].start if begin else start)
@@ -106,11 +121,10 @@ def _header_rows(above: list[Record], comments: set[int], shape: _Shape) -> list
     wordy = [row for row in wordy if row.line >= above[i].line]
     names = max(wordy, key=lambda row: sum(map(bool, shape.fitted(row.cells) or ())))
     if len(shape.numeric) > 1:  # over one column, a second word is as likely a bad cell
-        peers = [row for row in wordy if len(row.cells) == len(names.cells)]
-        for row in reversed(peers):
-            if row.start == names.end:
+        for row in reversed(above):
+            if row.start == names.end and row.line not in comments and shape.is_second(row, names):
                 return [names, row]
-            if row.end == names.start:
+            if row.end == names.start and row in wordy and len(row.cells) == len(names.cells):
                 return [row, names]
     return [names]
 
@@ -123,7 +137,8 @@ def _after_titles(rows: list[Record], comments: set[int], shape: _Shape) -> int:
         alone = len(row.cells) == 1 and shape.width > 2
         remark = row.line in comments and (_is_remark(row, comments) or len(row.cells) != shape.width)
         apart = row.end < rows[i + 1].start and sum(map(bool, row.cells)) < min(shape.width, 3)
-        if remark or apart or (alone and begin == i):
+        gappy = len(row.cells) == shape.width and any(is_number(row.cells[j]) for j in shape.numeric)
+        if remark or (apart and not gappy) or (alone and begin == i):
             begin = i + 1
     return begin
 

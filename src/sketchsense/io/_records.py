@@ -58,6 +58,8 @@ def filled_records(text: bytes, separator: str, start: int = 0) -> Iterator[Reco
 def squeezed(text: bytes) -> bytes:
     """Leave one space for each run of blanks between cells, and none at the ends of lines."""
     text = text.replace(b"\t", b" ")
+    if b"\xc2\xa0" in text:  # a no-break space is a blank, except between thousands
+        text = re.sub(rb"(?<!\d)\xc2\xa0|\xc2\xa0(?!\d{3}(?!\d))", b" ", text)
     while b"  " in text:
         text = text.replace(b"  ", b" ")
     return text.replace(b"\n ", b"\n").replace(b" \n", b"\n").removeprefix(b" ")

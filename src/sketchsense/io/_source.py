@@ -20,6 +20,8 @@ from .._core.disk import FileError
 STANDARD_INPUT = Path("-")
 _MAGIC = {b"\x93NUMPY": ".npy", b"MATLAB ": ".mat", b"\x89HDF": ".h5", b"PAR1": ".parquet"}
 _LIBSVM = re.compile(rb"(?:\s*#[^\n\r]*)*+(?:\s*[-+.\deE,]+[ \t]*[\n\r])*+\s*[-+.\deE,]+[ \t]+(qid|\d+):[-+.\d]")
+# Not the time of day, which a table may have in its second column.
+_PAIR = re.compile(rb"[ \t](?![012]?\d:[0-5]\d\b(?!\.))\d+:[-+.\d]")
 
 
 def called(path: Path) -> str:
@@ -91,4 +93,4 @@ def sniffed(path: Path) -> str:
     start = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")  # enough to see ASCII in any Unicode
     if re.match(rb"\s*%%?matrixmarket", start, re.IGNORECASE):
         return ".mtx"
-    return ".libsvm" if _LIBSVM.match(start) else ".txt"
+    return ".libsvm" if _LIBSVM.match(start) and _PAIR.search(start) else ".txt"

@@ -6,7 +6,7 @@ import itertools
 import re
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from .._core import progress
@@ -24,14 +24,13 @@ _MARKS = {
 # The encoding is judged from this many bytes.
 _START = 1000
 _OTHER_FORMATS = {b"\x93NUMPY": "a .npy file", b"PK\x03\x04": "a zip archive, such as .npz or .xlsx"}
+#: A byte that is not UTF-8, as the "surrogateescape" handler leaves it.
+STRAY = re.compile("[\udc80-\udcff]")
+_WINDOWS = {chr(0xDC00 + byte): bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 class TooLongError(ValueError):
     """The text cannot be parsed in the machine's memory."""
-
-
-class RecodeError(Exception):
-    """Text that was taken for UTF-8 has turned out not to be, and must be read again."""
 
 
 def read_text(path: Path, reading: Reading) -> bytes:
@@ -88,14 +87,14 @@ def _lines(blocks: Iterator[bytes], reading: Reading) -> Iterator[bytes]:
     marked = start.startswith((codecs.BOM_UTF8, *_MARKS))
     if encoding := (None if marked else reading.encoding) or _wide_encoding(start):
         blocks = _narrowed(blocks, encoding)
-    rest, is_first, is_ascii, is_blank = b"", True, True, True
+    rest, is_first, is_blank = b"", True, True
     for block, last in with_last(blocks):
         data = rest + block
         # A carriage return at the very end may belong to a line feed that is yet to come.
         cut = len(data) if last else max(data.rfind(b"\n"), data.rstrip(b"\r").rfind(b"\r")) + 1
         data, rest = data[:cut], data[cut:]
         if not data.isascii():
-            data, is_ascii = _utf8(data, start, reading, is_ascii), False
+            data = _utf8(data, start, reading)
         if is_first and data:
             data, is_first = data.removeprefix(codecs.BOM_UTF8), False
         if b"\r" in data:
@@ -107,7 +106,7 @@ def _lines(blocks: Iterator[bytes], reading: Reading) -> Iterator[bytes]:
     if is_blank:
         raise ValueError("the file is empty")
     if reading.code_page:
-        note = "the text is not UTF-8 and was read as Windows-1252; if names look wrong, give another with encoding="
+        note = "bytes that are not UTF-8 were read as Windows-1252; if names look wrong, use encoding="
         reading.notes.insert(0, note)
 
 
@@ -129,15 +128,17 @@ def _narrowed(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
         raise ValueError(f"the text is truncated, damaged or not {encoding.upper()}") from None
 
 
-def _utf8(data: bytes, start: bytes, reading: Reading, ascii_so_far: bool) -> bytes:
-    if not reading.code_page:
-        try:
-            data.decode()
-        except UnicodeDecodeError:
-            if re.search(rb"[\0-\x08]", start):
-                raise ValueError("despite its name this is not text") from None
-            # Digits and separators are the same in every code page, so a wrong guess can only spoil names.
-            reading.code_page = True
-            if not ascii_so_far:
-                raise RecodeError from None
-    return data.decode("cp1252", "replace").encode() if reading.code_page else data
+def as_windows(text: str) -> str:
+    """Read the `STRAY` bytes of a text as Windows-1252."""
+    return STRAY.sub(lambda stray: _WINDOWS[stray[0]], text)
+
+
+def _utf8(data: bytes, start: bytes, reading: Reading) -> bytes:
+    with suppress(UnicodeDecodeError):
+        data.decode()
+        return data
+    if re.search(rb"[\0-\x08]", start):
+        raise ValueError("despite its name this is not text")
+    # Digits and separators are the same in every code page, so a wrong guess can only spoil names.
+    reading.code_page = True
+    return as_windows(data.decode(errors="surrogateescape")).encode()
