@@ -19,7 +19,7 @@ from .._core.disk.budget import block_bytes, checked_budget
 from .._core.types import Array
 from ._blocks import row_blocks
 from ._columns import Columns, MisjudgedError
-from ._grid import strings
+from ._grid import read_csv, strings
 from ._layout import Layout, Piece, checked_lines, find_layout, holds_sample, reject_ragged
 from ._records import BLANKS, squeezed
 from ._table import Reading, Table, unnamed
@@ -146,7 +146,7 @@ def _split(piece: Piece, start: int, layout: Layout) -> tuple[list[Any], Callabl
     keys = [str(j) for j in range(len(layout.names))]
     has_quotes = text.find(b'"', start) >= 0
     try:
-        table = pyarrow.csv.read_csv(
+        table = read_csv(
             pa.BufferReader(_copied(text, start)),
             # A block must hold whole rows, and costs time for each column.
             pyarrow.csv.ReadOptions(column_names=keys, block_size=max(2**24, 1024 * len(keys))),

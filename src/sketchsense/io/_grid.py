@@ -4,6 +4,7 @@ import csv
 import re
 import unicodedata
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -94,6 +95,12 @@ class Grid:
             cell, others = cells[int(bad[0])].as_py(), f" (one of {len(bad):,} such cells)" * (len(bad) > 1)
             raise ValueError(f"{place(int(bad[0]))}: {quoted(cell)} is not a finite number{others}; {hint}")
         return values
+
+
+def read_csv(*arguments: Any) -> Any:
+    """Call PyArrow's reader outside the main thread, where it would take over Ctrl-C and at times lose it."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(pyarrow.csv.read_csv, *arguments).result()
 
 
 def lines_of(text: bytes) -> Any:
@@ -210,7 +217,7 @@ def _quoted_cells(lines: Any, numbers: Array, separator: str) -> tuple[list[str]
         return row(0), lines[:0], len(row(0))
     keys = [str(j) for j in range(len(row(1)))]
     try:
-        table = pyarrow.csv.read_csv(
+        table = read_csv(
             pa.BufferReader(joined(pa.concat_arrays([lines[1:], strings([""])]))),
             pyarrow.csv.ReadOptions(column_names=keys, block_size=max(2**24, 1024 * len(keys))),
             pyarrow.csv.ParseOptions(delimiter=separator),

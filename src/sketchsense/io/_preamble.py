@@ -63,7 +63,7 @@ class _Shape:
             return False
         cells = self.fitted(row.cells) or []
         if not self.is_wordy(row):
-            return sum(map(bool, cells)) == 1
+            return sum(map(is_text, cells)) == 1  # one unit, with nothing or dashes beside it
         labelled = any(is_text(cells[j]) and cells[j][0] not in "([" for j in {*range(self.width)} - {*self.numeric})
         return not labelled or len(set(names.cells)) < len(names.cells)
 
@@ -88,7 +88,8 @@ def find_top(text: bytes, separator: str, start: int, reading: Reading) -> Top:
         return Top(start)
     if begin:
         title = text[rows[0].start : rows[0].end].decode().strip().strip(separator)
-        reading.notes.append(f"skipped {counted(begin, 'line')} above the table, beginning with {quoted(title)}")
+        count = rows[begin].line - 1  # blank ones too, as `skip` counts them
+        reading.notes.append(f"skipped {counted(count, 'line')} above the table, beginning with {quoted(title)}")
     cells = [shape.fitted(row.cells) or [] for row in header]
     if len(header) == 2:
         names, lines = _merged(*cells), f"lines {header[0].line} and {header[1].line}"
