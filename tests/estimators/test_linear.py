@@ -3,7 +3,7 @@ import pytest
 import scipy.optimize
 import scipy.sparse
 from problems import assert_close
-from sklearn import linear_model
+from sklearn import datasets, linear_model
 
 import sketchsense as ss
 from sketchsense.estimators import BasisPursuit, Lasso, LinearRegression, OrthogonalMatchingPursuit, Ridge
@@ -42,6 +42,17 @@ def test_linear_regression_is_scikit_learns(wine):
     model, expected = LinearRegression().fit(*wine), linear_model.LinearRegression().fit(*wine)
     assert_same_model(model, expected, 1e-9)
     assert_close(model.singular_, expected.singular_, 1e-12)
+
+
+@kinds
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-10), (np.float32, 1e-5)])
+def test_dummy_variables(wrap, dtype, tolerance, rng):
+    X = np.hstack([np.eye(k)[rng.choice(k, 30_000, p=rng.dirichlet(np.ones(k)))] for k in (2, 5, 9, 14)])
+    y = X @ rng.standard_normal(30) + 7 + rng.standard_normal(30_000)
+    x, _, rank, _ = np.linalg.lstsq(*centred(X, y), rcond=1e-9)
+    model = LinearRegression().fit(wrap(X.astype(dtype)), y)
+    assert model.rank_ == rank
+    assert_close(model.coef_, x, tolerance)
 
 
 def test_dependent_columns_with_large_means(rng):
@@ -84,6 +95,24 @@ def test_positive_least_squares(wrap, alpha, real):
     model.set_params(positive=True).fit(wrap(X), y, weights)
     assert_close(model.coef_, x, 1e-8)
     assert model.backward_error_ < 1e-14
+
+
+def test_dummy_variables_of_a_census(data):
+    X, y = datasets.load_svmlight_file(data / "tables" / "a9a_all.libsvm")
+    X, y = X[:20_000], y[:20_000]
+    A, b = centred(X.toarray(), y)
+    assert_close(LinearRegression().fit(X, y).coef_, np.linalg.lstsq(A, b, rcond=1e-9)[0], 1e-10)
+    x = LinearRegression(positive=True).fit(X, y).coef_
+    gradient = A.T @ (A @ x - b)
+    assert np.abs(np.minimum(x, gradient)).max() < 1e-9
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_an_almost_exact_positive_fit_converges(dtype, rng):
+    X = rng.standard_normal((200, 30)).astype(dtype)
+    model = Ridge(1e-9, positive=True, random_state=0).fit(X, X[:, :3].sum(axis=1))
+    assert model.converged_
+    assert_close(model.coef_, 1.0 * (np.arange(30) < 3), 1e-6)
 
 
 def test_nothing_positive_helps():

@@ -53,7 +53,7 @@ class LinearRegression(_LeastSquaresModel):
         exceeds 2²⁷, since the solver does not need them.
     backward_error_ : float or ndarray of shape (n_targets,)
         The relative change of the centred and weighted X that makes `coef_` exact; an estimate, as in
-        `sketchsense.lstsq`. With `positive` it speaks of the features whose coefficient is not 0.
+        `sketchsense.lstsq`.
     residual_norm_ : float or ndarray of shape (n_targets,)
         The weighted norm of ``y − predict(X)`` for the training data.
     converged_ : bool

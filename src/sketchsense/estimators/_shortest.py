@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse
 
+from .._core import linalg
 from .._core.matrix import as_matrix
 from .._core.types import Array
 from ..regression import LeastSquares, lstsq
@@ -13,6 +15,8 @@ from ._linear import Design
 
 # Centring magnifies a column's rounding errors by its mean over its spread. Up to here the rank cutoff covers that.
 _LARGE_MEAN = 8
+# By bytes a number: the relative change of the predictions that counts as rounding error.
+_HARMLESS = {4: 1e-5, 8: 1e-11}
 
 
 def least_squares(design: Design, ridges: list[float], positive: bool, rng: np.random.Generator) -> list[LeastSquares]:
@@ -40,12 +44,38 @@ def _shortest(design: Design, targets: slice, ridge: float, rng: np.random.Gener
         size = A.norm / (design.total_weight * n) ** 0.5 or 1.0
         M = as_matrix(with_ones(design.X)).centered(np.append(design.x_mean, 0)).scaled(np.append(np.ones(n), size))
         return _without_last(lstsq(design.weighted(M), B, rng=rng))
+    # Centring can turn dependent columns into independent noise, which a column of ones does not. A sparse matrix
+    # is always at risk, since its mean is subtracted only after the sums.
+    if scipy.sparse.issparse(design.X):
+        return _beside_ones(design, targets, rng)
     fit, spreads = lstsq(A, B, rng=rng), A.column_norms() / design.total_weight**0.5
     if fit.rank and design.X.dtype == np.float64 and np.any(np.abs(design.x_mean) > _LARGE_MEAN * spreads):
-        # Dependent columns may have become independent noise, which does not happen beside a column of ones.
-        plain = _without_last(lstsq(design.weighted(as_matrix(with_ones(design.X))), B, rng=rng))
+        plain = _beside_ones(design, targets, rng)
         return plain if plain.rank is not None and plain.rank < fit.rank else fit
     return fit
+
+
+def _beside_ones(design: Design, targets: slice, rng: np.random.Generator) -> LeastSquares:
+    """Solve with a column of ones, and then stop counting the intercept in the length of the solution.
+
+    That matters if some X z is constant, as for dummy variables. Fitting the constant too finds the shortest such
+    z, and the solution is shortest once it is orthogonal to that.
+    """
+    Y = (design.y.reshape(len(design.y), -1) - design.y_mean)[:, targets]
+    sides = np.column_stack([Y, np.ones(len(Y))]).astype(design.X.dtype)
+    fit = _without_last(lstsq(with_ones(design.X), sides, weights=design.weights, rng=rng))
+    W, z = fit.x[:, :-1].astype(float), fit.x[:, -1].astype(float)
+    z /= linalg.norm(z) or 1.0
+    # If there is no such z, this one is rounding error, and moving along it would change the predictions.
+    sizes = linalg.column_norms(design.A.column_norms()[:, None] * W)
+    changes = linalg.norm(design.A.apply(z)) * np.abs(z @ W) / np.where(sizes > 0, sizes, 1)
+    harmless = changes <= _HARMLESS[design.X.dtype.itemsize]
+    return replace(
+        fit,
+        x=W - np.outer(z, z @ W * harmless),
+        residual_norm=np.asarray(fit.residual_norm)[:-1],
+        backward_error=np.asarray(fit.backward_error)[:-1] + changes * harmless,
+    )
 
 
 def _without_last(fit: LeastSquares) -> LeastSquares:

@@ -7,26 +7,44 @@ import scipy.optimize
 
 from .._core import linalg
 from .._core.matrix import Dense, Matrix
-from .._core.types import Array, Seed
+from .._core.results import warn_unconverged
+from .._core.types import Array, Seed, epsilon
 from ._lstsq import LeastSquares, lstsq
 
 
 def nonnegative_lstsq(A: Matrix, b: Array, ridge: float, rng: Seed) -> LeastSquares:
     """Minimise ‖A x − b‖² + ridge·‖x‖² over x ≥ 0, for real A and one b.
 
-    Lawson and Hanson's method finds the support from the triangular factor, which takes n² numbers. The
-    figures are those of `lstsq` on the columns of the support.
+    The figures are those of `lstsq` on the support. The backward error also covers the columns that were left out.
     """
-    n, x = A.shape[1], np.zeros(A.shape[1], np.result_type(A.dtype, b))
+    x, support = np.zeros(A.shape[1], np.result_type(A.dtype, b)), _support(A, b, ridge)
+    fit = LeastSquares(x, linalg.norm(b), 0.0, 0, True, "direct", "qr", 0)
+    while len(support):
+        trial = lstsq(A.restricted(support), b, ridge=ridge, rng=rng)
+        if trial.x.min() >= 0:
+            x[support], fit = trial.x, trial
+            break
+        support = support[trial.x > 0]  # the others were only rounding error
+
+    # A column that would still help can be turned away from the residual, or else the residual be absorbed in A.
+    r = b - A.apply(x.astype(float))
+    length = linalg.norm(x)
+    size = float(np.hypot(linalg.norm(r), ridge**0.5 * length)) or 1.0
+    turn = linalg.norm(np.maximum(A.adjoint_apply(r / size), 0)[x == 0]) / (A.norm or 1.0)
+    missed = min(turn, size / length / (A.norm or 1.0)) if length else turn
+    optimal = turn * size <= epsilon(b.dtype) ** 0.5 * linalg.norm(b)
+    if not optimal:
+        warn_unconverged(f"the non-negative fit has a backward error of {missed:.1e}", "add a ridge or raise it")
+    return replace(fit, x=x, backward_error=fit.backward_error + missed, converged=fit.converged and optimal)
+
+
+def _support(A: Matrix, b: Array, ridge: float) -> Array:
+    """Run Lawson and Hanson's method on the triangular factor, which takes n² numbers."""
+    n = A.shape[1]
     R = A.triangular_factor(np.dtype(np.float64), Dense(b[:, None]))
     if ridge:
         R = np.vstack([R, ridge**0.5 * np.eye(n, n + 1)])
-    R = R / linalg.power_of_two(linalg.column_norms(R))
-    support = np.flatnonzero(scipy.optimize.nnls(R[:, :n], R[:, n], maxiter=30 * n)[0])
-    while len(support):
-        fit = lstsq(A.restricted(support), b, ridge=ridge, rng=rng)
-        if fit.x.min() >= 0:
-            x[support] = fit.x
-            return replace(fit, x=x)
-        support = support[fit.x > 0]  # the others were only rounding error
-    return LeastSquares(x, linalg.norm(b), 0.0, 0, True, "direct", "qr", 0)
+    # The last row is a slight ℓ1 penalty. Without it rounding errors let in columns that depend on the chosen ones.
+    penalty = np.append(np.full(n, max(1e-11, epsilon(A.dtype))), -1)
+    R = np.vstack([R / linalg.power_of_two(linalg.column_norms(R)), penalty])
+    return np.flatnonzero(scipy.optimize.nnls(R[:, :n], R[:, n], maxiter=30 * n)[0])
