@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
-from graph.families import graph, laplacian_of, true_distortion
 from problems import assert_close, strided
 
 import sketchsense as ss
+from calibration.families import graph, laplacian_of, true_distortion
 
 CALLS = {
     "laplacian": ss.graph.laplacian,

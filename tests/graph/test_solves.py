@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import scipy.sparse
-from graph.families import FAMILIES, barbell, components, graph, laplacian_of, true_resistances
 from problems import DTYPES, assert_close, normal
 
 import sketchsense as ss
+from calibration.families import FAMILIES, barbell, components, graph, laplacian_of, true_resistances
 from sketchsense.graph._graph import Graph
 
 

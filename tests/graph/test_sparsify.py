@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from graph.families import (
+from hypothesis import given
+from hypothesis import strategies as st
+
+import sketchsense as ss
+from calibration.families import (
     FAMILIES,
     barbell,
     clusters,
@@ -15,10 +19,6 @@ from graph.families import (
     mirrored,
     true_distortion,
 )
-from hypothesis import given
-from hypothesis import strategies as st
-
-import sketchsense as ss
 
 
 def check(W, result, scale=1.0):
