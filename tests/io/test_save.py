@@ -85,3 +85,20 @@ def test_a_link_and_permissions_survive(tmp_path):
     ss.io.save(tmp_path / "link.npy", [1.0])
     assert np.load(tmp_path / "x.npy").tolist() == [1.0]
     assert (tmp_path / "x.npy").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_result_is_saved_without_pickles(tmp_path, rng):
+    points, W = rng.standard_normal((9, 50)), scipy.sparse.csr_array(np.ones((6, 6)) - np.eye(6))
+    results = {
+        "points": ss.embedding.project(points, dimension=20, rng=0),
+        "factor": ss.kernels.nystrom(points, ss.kernels.Gaussian(9.0), 3, rng=0),
+        "keys": ss.stream.CountSketch(rng=0).update(["ebb"]).recover(1),
+        "edges": ss.sparsify(W, 0.1, rng=0),
+    }
+    for name, result in results.items():
+        ss.io.save(tmp_path / "result.npz", result)
+        with np.load(tmp_path / "result.npz") as file:
+            saved = dict(file)
+        assert np.array_equal(saved[name], getattr(result, name))
+    graph = scipy.sparse.csr_array((saved["graph_data"], saved["graph_indices"], saved["graph_indptr"]))
+    assert np.array_equal(graph.toarray(), result.graph.toarray())

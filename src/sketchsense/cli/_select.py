@@ -8,10 +8,10 @@ import scipy.sparse
 from .._core.matrix import as_matrix
 from ..io import save
 from ..regression._active import choose_rows
+from ..regression._intercept import with_ones
 from . import _output as out
 from ._cluster import spread
 from ._inputs import check_output, read_matrix, rows_in_file
-from ._intercept import with_ones
 from ._job import Job
 from ._wording import say
 

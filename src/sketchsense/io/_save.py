@@ -2,12 +2,14 @@
 
 import dataclasses
 import gzip
+import numbers
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import scipy.sparse
 
 from .._core import checks
@@ -39,7 +41,8 @@ def save(
     path : str or path-like
         Ending in .npy, .npz, .mat, .mtx, .csv, .tsv or .txt (with tabs); the last four may have .gz added.
     data : array_like, sparse matrix, Table or result
-        A .npz or .mat file takes every field of a result, under its name. The other formats take its answer:
+        A .npz or .mat file takes every field of a result that is data, under its name; in .npz a sparse
+        one is its CSR parts, as ``graph_data``. The other formats take its answer:
         ``x``, or the ``scores`` of a PCA, but not the three factors of an SVD. In .mat an array is called A.
     names, row_names : sequence of str, optional
         The names of the columns and of the rows, kept in tables and beside the data in .npz and .mat. In a table,
@@ -59,7 +62,7 @@ def save(
     columns, rows = (None if given is None else list(map(str, given)) for given in (names, row_names))
     with writing(path, zipped) as stream:
         if isinstance(data, Result) and suffix in (".npz", ".mat"):
-            values: Any = {name: value for name, value in public_fields(data).items() if value is not None}
+            values: Any = _storable(public_fields(data), suffix)
         else:
             values = _array(data, suffix)
             _check_names(values.shape, columns, rows)
@@ -91,6 +94,22 @@ def public_fields(result: Result) -> dict[str, Any]:
     """Return a result's fields by name."""
     names = (field.name for field in dataclasses.fields(result))
     return {name: getattr(result, name) for name in names if not name.startswith("_")}
+
+
+def _storable(fields: dict[str, Any], suffix: str) -> dict[str, Any]:
+    """Return the fields that are data, in a form that needs no pickle. Operators and kernels are not."""
+    stored = {}
+    for name, value in fields.items():
+        if scipy.sparse.issparse(value) and suffix == ".npz":
+            rows = scipy.sparse.csr_array(value)
+            stored |= {f"{name}_{part}": getattr(rows, part) for part in ("data", "indices", "indptr", "shape")}
+        elif isinstance(value, np.ndarray) and value.dtype.hasobject:
+            stored[name] = value.astype(str)
+        elif (hasattr(value, "ndim") and not hasattr(value, "matvec")) or isinstance(
+            value, str | numbers.Number | tuple
+        ):
+            stored[name] = value
+    return stored
 
 
 def _array(data: Any, suffix: str) -> Any:
