@@ -1,6 +1,7 @@
 import multiprocessing
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -89,3 +90,61 @@ def test_any_thread_can_hold_blas_and_give_it_back():
         before = blas_threads()
         assert held() == other.submit(held).result() == [1] * len(before)
         assert blas_threads() == before
+
+
+def every_job(seed):
+    """Call each package once, on problems whose answers are known."""
+    rng = np.random.default_rng(seed)
+    A, spikes = normal(rng, (3000, 60)), np.isin(np.arange(3000), [5, 700]) * 1.0
+    assert_close(ss.svd(A, 3, tol=1e-8, method="krylov", rng=0).s, np.linalg.svdvals(A)[:3], 1e-8)
+    assert_close(ss.recover(A.T, A.T @ spikes).x, spikes, 1e-9)
+    assert_close(ss.stream.StreamingLstsq(60).update(A, A[:, 0]).solve().x, np.eye(60)[0], 1e-12)
+    assert ss.fourier.sparse_fft(np.fft.ifft(spikes), 2, method="sparse", rng=0).indices.tolist() == [5, 700]
+    assert_close(ss.graph.resistances(np.ones((50, 50)), [(0, 1)]), [2 / 50], 1e-10)
+    assert ss.kernels.nystrom(A[:500, :2], ss.kernels.Polynomial(2), 6, rng=0).error < 1e-10
+    assert_close(solve(seed), np.arange(40.0), 1e-13)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_every_job_from_several_threads_and_in_a_child_forked_meanwhile(path):
+    every_job(0)
+    before = blas_threads()
+
+    def in_child():
+        every_job(9)
+        assert blas_threads() == before
+
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(every_job, range(3), timeout=60))
+        holding, done = threading.Event(), threading.Event()
+
+        def hold():
+            with serial_blas():
+                holding.set()
+                done.wait(60)
+
+        pool.submit(hold)
+        holding.wait(60)
+        child = multiprocessing.get_context("fork").Process(target=in_child)
+        child.start()
+        done.set()
+    child.join(60)
+    child.kill()
+    assert child.exitcode == 0
+    assert blas_threads() == before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs CPU affinity")
+@pytest.mark.parametrize(
+    "limit", ["os.environ['OMP_NUM_THREADS'] = '1'", "os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])"]
+)
+def test_a_process_with_one_core_starts_no_threads(limit):
+    script = f"""
+import os; {limit}
+import threading, numpy as np, sketchsense as ss
+A = np.random.default_rng(0).standard_normal((40_000, 50))
+ss.lstsq(A, A[:, 0]), ss.pca(A, 3), ss.embedding.project(A.T, dimension=40)
+assert threading.active_count() == 1
+"""
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -98,7 +98,7 @@ def public_fields(result: Result) -> dict[str, Any]:
 
 def _storable(fields: dict[str, Any], suffix: str) -> dict[str, Any]:
     """Return the fields that are data, in a form that needs no pickle. Operators and kernels are not."""
-    stored = {}
+    stored: dict[str, Any] = {}
     for name, value in fields.items():
         if scipy.sparse.issparse(value) and suffix == ".npz":
             rows = scipy.sparse.csr_array(value)
