@@ -38,7 +38,7 @@ class Certificate(Result):
         that x is no minimiser, that those columns are dependent, or that no y has that margin. None means
         that the problem was too large to settle it.
     dual : ndarray of shape (m,)
-        A y with ‖Aᴴy‖∞ ≤ 1. If `certified`, Aᴴy is sign(x) on the support.
+        A y with ‖Aᴴy‖∞ ≤ 1, always in double precision. If `certified`, Aᴴy is sign(x) on the support.
     gap : float
         (‖x‖₁ − Re⟨y, A x⟩) / ‖x‖₁, a proven bound on how far ‖x‖₁ is above the minimum.
     margin : float
@@ -110,11 +110,11 @@ def certify(A: MatrixLike, x: ArrayLike, *, tol: float | None = None) -> Certifi
             unique = _independent(program, pattern) and (margin > _STRICT or (False if searched else None))
     if not (best.certified or refuted):
         warn_unconverged(f"minimality is undecided at a duality gap of {best.gap:.1e}", "raise tol")
-    size = float(np.abs(given).sum(dtype=float))
+    size = float(np.abs(given.astype(double(dtype))).sum())
     return Certificate(
         certified=best.certified,
         unique=unique,
-        dual=(best.y * factors / signal.matrix_unit).astype(dtype),
+        dual=best.y * factors / signal.matrix_unit,
         gap=abs(1 - float(np.vdot(correlations, given).real) / size) if size else 0.0,
         margin=margin,
         converged=best.certified or refuted,

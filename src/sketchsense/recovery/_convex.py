@@ -188,4 +188,5 @@ def with_balanced_rows(program: Program, row_norms: Array) -> tuple[Program, Arr
     A = program.A.H.scaled(factors).H
     norms = A.rough_column_norms()
     signal = replace(program.signal, A=A, b=program.b * factors, norms=np.where(norms > 0, norms, norms.max()))
-    return replace(program, signal=signal), factors
+    units = np.divide(1, factors, out=np.zeros_like(factors), where=factors > 0)
+    return replace(program, signal=signal, row_units=units), factors

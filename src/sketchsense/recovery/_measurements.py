@@ -142,7 +142,8 @@ class Measurements:
         )
         if len(proofs) < len(outcomes):
             return result
-        duals = (np.stack([proof.y for proof in proofs], axis=1) / matrix_unit).astype(self.dtype)
+        # Rounded to single precision, y would miss its constraints by the rounding error times a condition number.
+        duals = np.stack([proof.y for proof in proofs], axis=1) / matrix_unit
         return replace(
             result,
             gap=proofs[0].gap if self.single else np.array([proof.gap for proof in proofs]),

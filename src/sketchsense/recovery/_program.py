@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core import linalg
 from .._core.caching import cached_property
-from .._core.types import Array, double, epsilon
+from .._core.types import Array, epsilon
 from ._fits import Ball, Diamond, Fit
 from ._measurements import Proof, Signal
 from ._proximal import largest_eigenvalue
@@ -45,6 +45,8 @@ class Program:
     weights: Array
     nonnegative: bool
     tol: float
+    #: If the rows were balanced, what turns them back into the user's.
+    row_units: Array | None = None
 
     def __post_init__(self) -> None:
         self.A, self.b, self.norms = self.signal.A, self.signal.b, self.signal.norms
@@ -122,8 +124,9 @@ class Program:
             self.free[:0],
         )
         # No shrinking meets the constraint of an unpenalised column, so y is projected away from those.
-        noise = 100 * EPS * self.norms[self.free] * linalg.norm(y)
-        while len(violated := self.free[pull[self.free] > noise]):
+        # What is left counts against the gap unseen, so more than a rounding error passes only after that.
+        noise = EPS * self.norms[self.free] * linalg.norm(y)
+        while len(violated := self.free[pull[self.free] > (100 if len(pinned) else 1) * noise]):
             if np.isin(violated, pinned).all():
                 return np.zeros_like(y)
             pinned = np.union1d(pinned, violated) if self.nonnegative else self.free
@@ -134,10 +137,7 @@ class Program:
         # Allowing for its rounding error keeps the bound proven even when y is huge.
         pull = pull + EPS * self.norms * linalg.norm(y)
         ratios = np.divide(pull, self.weights, out=np.zeros_like(pull), where=self.weights > 0)
-        y = y / max(float(ratios.max()), self.fit.dual_excess(y), 1.0)
-        if self.signal.dtype != double(self.signal.dtype):
-            y = self.signal.rounded(y * (1 - 4 * epsilon(self.signal.dtype)))
-        return y
+        return y / max(float(ratios.max()), self.fit.dual_excess(y), 1.0)
 
     def bound(self, y: Array) -> float:
         """Return the dual objective, which for a feasible y no feasible x can undercut."""
@@ -149,7 +149,12 @@ class Program:
         residual = self.b - self.A.apply(x) if x.any() else self.b
         y = self.feasible_dual(y, correlations) if y.any() else y
         objective = float(self.weights @ np.abs(x)) + self.fit.cost(residual)
-        gap = abs(objective - self.bound(y)) / (objective or 1.0)
         violation = self.fit.violation(residual) / (self.signal.size or 1.0)
+        if self.row_units is not None:
+            size = linalg.norm(self.b * self.row_units) or 1.0
+            violation = max(violation, linalg.norm(residual * self.row_units) / size)
         feasible = violation <= self.allowed_violation
+        if feasible and objective == 0:  # no gap is small relative to that, but y = 0 leaves none
+            y = np.zeros_like(y)
+        gap = abs(objective - self.bound(y)) / (objective or 1.0)
         return Candidate(y, gap, feasible and gap <= self.tol, stage, x, residual, violation, feasible)

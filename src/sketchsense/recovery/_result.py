@@ -28,7 +28,8 @@ class Recovery(Result):
         this one's. For basis pursuit it is |‖x‖₁ − Re⟨y, b⟩| / ‖x‖₁. None for solvers that have no dual.
     dual : ndarray or None
         The y that proves the gap. It has ‖Aᴴy‖∞ ≤ 1 (with weights, |Aᴴy| ≤ weights; with ``nonnegative``,
-        Aᴴy ≤ weights; with a basis, A stands for A times the basis).
+        Aᴴy ≤ weights; with a basis, A stands for A times the basis). It is in double precision even for
+        single-precision data, since rounding it would break those constraints.
     certified : bool
         Whether x is feasible and `gap` is within the tolerance, so that x is proven to solve the convex
         problem. That it is the signal which was measured also takes enough measurements.
