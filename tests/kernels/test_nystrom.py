@@ -182,3 +182,11 @@ def test_noise_in_the_entries_is_not_pivoted_on_and_not_hidden(seed):
     K = gaussian(X, X).astype("float32").astype(float)
     result = nystrom(K, "precomputed", 200, rng=seed)
     assert np.linalg.norm(K - result.toarray()) / 200 <= result.error + 1e-15 < 1e-5
+
+
+def test_the_frobenius_error_covers_the_rounding_of_the_kernel():
+    rng = np.random.default_rng(4)
+    centres = 2 * rng.standard_normal((8, 5))
+    X = centres[rng.integers(8, size=70)]
+    result = nystrom(X, Gaussian(1), 20, rng=rng)
+    assert true_errors(gaussian(X, X), result)[1] <= result.frobenius_error < 2e-14

@@ -151,3 +151,14 @@ def test_wine_agrees_with_the_dense_solve_without_storing_the_matrix(data):
     assert np.linalg.norm(result.predict(X) - expected) <= result.residual * np.linalg.norm(y)
     assert result.method == "cg"
     assert peak < K.nbytes / 4
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_residual_with_landmarks_covers_the_rounding_of_the_kernel(seed):
+    rng = np.random.default_rng(seed)
+    X, y, lam = 0.3 * rng.standard_normal((100, 1)), rng.standard_normal(100), 1e-10
+    result = ridge(X, y, Gaussian(1), lam, rank=5, rng=rng)
+    X = X.astype(np.longdouble)
+    rows = np.exp(-((X[result.indices] - X.T) ** 2) / 2)
+    misfit = rows @ (y - result.alpha @ rows) - lam * rows[:, result.indices] @ result.alpha
+    assert np.linalg.norm(misfit) <= result.residual * np.linalg.norm(rows @ y)

@@ -12,6 +12,9 @@ from ._points import SIDE, in_range
 
 # Up to this many points, the error is measured on all the entries.
 _EXACT_POINTS = 1024
+# The built-in kernels expand squared distances, and so round their entries by up to this much. F reproduces those
+# errors, so that a smaller Frobenius error could be measured, but would not be true.
+_LEAST_FROBENIUS = 64 * float(np.finfo(float).eps)
 
 
 def _reads_all(K: KernelMatrix) -> bool:
@@ -49,5 +52,6 @@ def measure(K: KernelMatrix, Ft: Array, residual: Array, rng: np.random.Generato
         error, size = np.hypot(error, linalg.norm(weights * rest)), np.hypot(size, linalg.norm(weights * block))
     if K.trace <= 0:
         return 0.0, 0.0
+    frobenius = max(float(error / size), _LEAST_FROBENIUS * K.builtin)
     # The trace of a semidefinite residual is the larger figure, but it cannot see noise off the diagonal.
-    return float(max(residual.sum(), error * _reads_all(K)) / K.trace), float(error / size)
+    return float(max(residual.sum(), error * _reads_all(K)) / K.trace), frobenius

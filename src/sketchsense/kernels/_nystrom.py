@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._core import checks
-from .._core.results import Result, warn_unconverged
+from .._core.factored import Factored
+from .._core.results import warn_unconverged
 from .._core.threads import serial_blas
-from .._core.types import Array, DType, MatrixLike, Seed
+from .._core.types import Array, MatrixLike, Seed
 from ._cholesky import PIVOTING, PivotedCholesky
 from ._matrix import KernelLike, KernelMatrix, Landmarks
 from ._measure import measure
@@ -15,7 +16,7 @@ from ._points import in_range
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Nystrom(Result):
+class Nystrom(Factored):
     """K ≈ F Fᵀ. It multiplies with ``@`` from either side, and SciPy's solvers take it as an operator.
 
     Attributes
@@ -28,7 +29,8 @@ class Nystrom(Result):
         trace(K − F Fᵀ) / trace(K), which is also the relative error in the nuclear norm. Exact to rounding.
     frobenius_error : float
         ‖K − F Fᵀ‖_F / ‖K‖_F. Exact for a precomputed matrix and for up to 1,024 points. Otherwise it is an
-        estimate from the diagonal and about 65,000 fresh random entries, typically within 20%.
+        estimate from the diagonal and about 65,000 fresh random entries, typically within 20%. For a kernel of
+        this package it is never below 1.4e-14, the rounding error of the entries.
     kernel : callable or str
         The kernel, with its bandwidth filled in.
     converged : bool
@@ -50,22 +52,13 @@ class Nystrom(Result):
     _landmarks: Landmarks = field(repr=False)
     _whitener: Array = field(repr=False)
 
-    __array_ufunc__ = None  # makes NumPy leave ``array @ self`` to `__rmatmul__`
+    def _factors(self) -> tuple[Array, Array]:
+        return self.factor, self.factor.T
 
     @property
     def rank(self) -> int:
         """The number of columns of the factor."""
         return len(self.indices)
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The shape of K."""
-        return len(self.factor), len(self.factor)
-
-    @property
-    def dtype(self) -> DType:
-        """The type of the factor."""
-        return self.factor.dtype
 
     def transform(self, Y: MatrixLike) -> Array:
         """Return features of new points, shape (m, rank), whose inner products approximate the kernel.
@@ -75,18 +68,7 @@ class Nystrom(Result):
         """
         return self._landmarks.mapped(Y, self._whitener).astype(self.dtype, copy=False)
 
-    def toarray(self) -> Array:
-        """Return the n × n matrix F Fᵀ."""
-        return np.asarray(self.factor @ self.factor.T)
-
-    def __matmul__(self, V: MatrixLike) -> Array:
-        V = checks.vectors("the operand", V, len(self.factor), "point")
-        return np.asarray(self.factor @ (self.factor.T @ V))
-
-    def __rmatmul__(self, V: MatrixLike) -> Array:
-        return (self @ np.transpose(V)).T
-
-    matvec = rmatvec = matmat = rmatmat = __matmul__
+    matmat = rmatmat = Factored.matvec  # F Fᵀ is its own adjoint
 
 
 def nystrom(

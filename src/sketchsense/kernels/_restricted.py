@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core.linalg import column_norms, descending_eigh
+from .._core.linalg import column_norms, descending_eigh, norm
 from .._core.threads import serial_blas, spans, split
 from .._core.types import Array, DType
 from ._cholesky import PivotedCholesky
@@ -48,12 +48,12 @@ def solve_restricted(
 ) -> tuple[Array, Array, Array, float]:
     """Minimise ‖K[:, S] α − B‖² + lam·αᵀ K[S, S] α.
 
-    Return α in the precision of `dtype`, the residual and the right side of the normal equations, and the
-    relative trace error of the landmarks.
+    Return α in the precision of `dtype`, the norms of the residual and of the right side of the normal equations,
+    and the relative trace error of the landmarks.
     """
     rank, residual = len(landmarks), K.diagonal.copy()
     if rank == 0:
-        return B[:0], B[:0], B[:0], float(K.trace > 0)
+        return B[:0], np.zeros(B.shape[1]), np.zeros(B.shape[1]), float(K.trace > 0)
 
     def moments(block: Array, columns: slice) -> Array:
         # Squaring the block before it is whitened would square its condition number.
@@ -80,6 +80,13 @@ def solve_restricted(
         misfit, side = np.hsplit(_summed(K, landmarks, products), 2)
         return [misfit - K.entries(landmarks, landmarks) @ (lam * alpha), side]
 
+    def rounding(alpha: Array) -> Array:
+        """Return what errors of a few units in the last place of K's entries add to the residual's norm."""
+        # An entry is at most the product of two of these roots, and ‖K[:, S]‖₂ is at most ‖roots‖·‖F‖₂.
+        roots, whole = np.sqrt(np.abs(K.diagonal[landmarks])), abs(K.trace) ** 0.5
+        through_alpha = (values[0] ** 0.5 * whole + lam) * column_norms(roots[:, None] * alpha)
+        return np.asarray(2 * np.finfo(float).eps * norm(roots) * (through_alpha + whole * column_norms(B)))
+
     with serial_blas(K.builtin), np.errstate(all="ignore"):
         alpha = step(right).astype(dtype).astype(float)
         misfit, right = equations(alpha)
@@ -88,4 +95,5 @@ def solve_restricted(
             remaining = equations(refined)[0]
             better = column_norms(remaining) < column_norms(misfit)
             alpha, misfit = np.where(better, refined, alpha), np.where(better, remaining, misfit)
-    return alpha, misfit, right, float(np.abs(residual).sum() / K.trace)
+        norms = column_norms(misfit) + rounding(alpha)
+    return alpha, norms, column_norms(right), float(np.abs(residual).sum() / K.trace)

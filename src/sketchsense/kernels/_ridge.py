@@ -31,7 +31,8 @@ class Ridge(Result):
         ‖y − (K + lam·I) alpha‖ / ‖y‖ for the worst target, recomputed from `alpha`. It is exact, plus an allowance
         for the rounding of K that shows only when lam is tiny. The predictions at X are within residual·‖y‖ of
         the exact solution's. With `rank` it is the relative residual of the restricted problem's normal
-        equations, (K[S, :] K[:, S] + lam·K[S, S]) alpha = K[S, :] y, and says nothing about the choice of S.
+        equations, (K[S, :] K[:, S] + lam·K[S, S]) alpha = K[S, :] y, with such an allowance too. It says
+        nothing about the choice of S.
     kernel_error : float
         With `rank`, the relative trace error of the Nyström approximation that stands in for K, exact to
         rounding. Otherwise 0.
@@ -134,8 +135,7 @@ def ridge(
     else:
         method, steps = "landmarks", 0
         indices, W = choose_landmarks(K, checks.integer("rank", rank, 1, K.n, why="the number of points"), generator)
-        alpha, misfit, right, kernel_error = solve_restricted(K, B, lam, tol, indices, W, real(dtype))
-        norms, sizes = column_norms(misfit), column_norms(right)
+        alpha, norms, sizes, kernel_error = solve_restricted(K, B, lam, tol, indices, W, real(dtype))
 
     norms, sizes = (np.hypot.reduce(figure.reshape(-1, parts), axis=1) for figure in (norms, sizes))
     residual = float((norms / np.where(sizes > 0, sizes, 1)).max())
