@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from .._core import checks
+from .._core.cg import dots
 from .._core.keys import draw_key
 from .._core.results import warn_unconverged
 from .._core.threads import serial_blas, spans
@@ -15,7 +16,7 @@ from .._core.types import Array, MatrixLike, Seed
 from ._dense import Coordinates, check_resolvable
 from ._graph import WIDTH, Graph, reciprocal
 from ._input import Given, as_graph
-from ._solver import MAX_STEPS, Solver, dots
+from ._solver import MAX_STEPS, Solver
 
 # Up to this many nodes in a component, elimination costs less than the hundreds of solves of a projection.
 _EXACT_NODES = 6000

@@ -2,32 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
+from .._core.cg import Map, Step, dots, preconditioned_steps
 from .._core.types import Array
 from ._factor import approximate_inverse
 from ._graph import Graph, reciprocal
 
 MAX_STEPS = 1000
-
-
-def dots(X: Array, Y: Array) -> Array:
-    """Return the inner products of corresponding columns."""
-    products: Array = np.einsum("ij,ij->j", X, Y)
-    return products
-
-
-class Step(NamedTuple):
-    """The state after a step. `X` and `residual` are updated in place."""
-
-    X: Array
-    residual: Array
-    #: rᵀM⁻¹r, and by how much the step lowered the squared error in the norm of L.
-    squares: Array
-    gain: Array
 
 
 class Solver:
@@ -36,7 +20,7 @@ class Solver:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         inverse = reciprocal(graph.degrees)[:, None]
-        self._precondition: Callable[[Array], Array] = lambda R: inverse * R
+        self._precondition: Map = lambda R: inverse * R
         self.method = "jacobi"
         #: About the least eigenvalue of M⁻¹L.
         self._floor = 1.0
@@ -75,27 +59,13 @@ class Solver:
         return False
 
     def steps(self, B: Array) -> Iterator[Step]:
-        """Solve L X = B, each column by its own recurrence, for as long as the caller wants more."""
-        X, residual = np.zeros(B.shape), self.graph.balanced(B)
-        direction = self._precondition(residual)
-        squares = dots(residual, direction)
-        floor = 1e-40 * squares
-        for _ in range(MAX_STEPS):
-            image = self.graph.times(direction)
-            curvature = dots(direction, image)
-            moving = (squares > floor) & (curvature > 0)
-            length = np.divide(squares, curvature, out=np.zeros_like(squares), where=moving)
-            X += length * direction
-            residual -= length * image
-            if self.method != "jacobi":
-                residual = self.graph.balanced(residual)
-            preconditioned = self._precondition(residual)
-            previous, squares = squares, dots(residual, preconditioned)
-            yield Step(X, residual, squares, length * previous)
-            if not moving.any():
-                return
-            direction *= np.divide(squares, previous, out=np.zeros_like(squares), where=moving)
-            direction += preconditioned
+        """Solve L X = B for as long as the caller wants more. There is a step even if nothing can move."""
+        B = self.graph.balanced(B)
+        project: Map = np.asarray if self.method == "jacobi" else self.graph.balanced
+        # Weak cuts matter far below the rounding error of the first residual.
+        steps = preconditioned_steps(self.graph.times, B, self._precondition, 1e-20, project)
+        yield next(steps, None) or Step(np.zeros(B.shape), B, dots(B, self._precondition(B)), np.zeros(B.shape[1]))
+        yield from islice(steps, MAX_STEPS - 1)
 
     def solve(self, B: Array, tol: float, limit: int = MAX_STEPS) -> Array:
         """Return potentials whose relative error in the norm of L is about `tol` at most."""
