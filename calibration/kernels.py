@@ -155,7 +155,7 @@ def expand(rng):
 
 STUDIES = [
     Study("kernels: nystrom", functools.partial(nystrom, [70, 150, 300]), 300, quick=4),
-    Study("kernels: nystrom, sampled", functools.partial(nystrom, [1030, 1100, 1300]), 150, quick=2),
+    Study("kernels: nystrom, sampled", functools.partial(nystrom, [1030, 1100, 1300]), 150, quick=1),
     Study("kernels: ridge", ridge, 300, quick=4),
-    Study("kernels: expand", expand, 120, quick=2),
+    Study("kernels: expand", expand, 120, quick=1),
 ]
