@@ -81,3 +81,12 @@ def test_the_sample_is_independent_of_data_from_the_same_seed():
     A, B = np.random.default_rng(0).random((20, 20_000)), np.ones((20_000, 1))
     # Hoeffding's inequality for some 1,600 draws puts the chance of missing by a quarter below 1e-12.
     assert_close(matmul(A, B, 0.1, method="sample", rng=0).product[0], A[0] @ B, 0.25)
+
+
+def test_a_small_error_in_single_precision_is_still_exact(rng):
+    A = np.ones((3, 1000), "float32")
+    A[:, 0] = 1e4  # a sum that starts with its square loses all the ones
+    for seed in range(5):
+        result = matmul(A, A.T.copy(), 0.5, delta=0.1, method="sketch", rng=seed)
+        truth = true_error(doubled(A), doubled(A).T, result.product)
+        assert result.error == pytest.approx(truth, rel=0.01, abs=eps_of(A.dtype))

@@ -70,3 +70,35 @@ def test_bad_arguments():
         ss.pca(np.eye(3), variance=95)
     with pytest.raises(ValueError, match="X must have 3 columns"):
         ss.pca(np.eye(3), 1).transform(np.eye(4))
+
+
+def exactly_centered(X):
+    centered = doubled(X) - doubled(X)[0]
+    return centered - centered.mean(axis=0)
+
+
+@pytest.mark.parametrize("scale", [False, True])
+@pytest.mark.parametrize("kind", ["dense", "csr", "operator"])
+def test_the_rounding_of_a_huge_mean_does_not_flatter_the_error(kind, scale, rng):
+    X = normal(rng, (200, 3)) @ normal(rng, (3, 12)) + 1e6 * normal(rng, 12)
+    result = ss.pca(KINDS[kind](X), 11, scale=scale, rng=0)
+    centered = exactly_centered(X) / (result.scale if scale else 1)
+    truth = np.linalg.norm(centered - result.scores @ result.components) / np.linalg.norm(centered)
+    assert result.error == pytest.approx(truth, rel=0.01, abs=0)
+    values = np.linalg.svd(centered, compute_uv=False)
+    assert np.all(np.abs(result.singular_values - values[:11]) <= result.residuals)
+
+
+def test_a_single_precision_operator_is_scaled_after_it_is_centred(rng):
+    X = (normal(rng, (150, 20)) * np.geomspace(1, 1e-6, 20) + 30).astype("float32")
+    result = ss.pca(KINDS["operator"](X), 5, scale=True, rng=0)
+    centered = exactly_centered(X) / result.scale
+    truth = np.linalg.norm(centered - result.scores @ result.components) / np.linalg.norm(centered)
+    assert result.error == pytest.approx(truth, rel=1e-4)
+
+
+def test_a_mean_that_blurs_every_value_is_reported(rng):
+    X = normal(rng, (100, 10)) + 1e14
+    assert ss.pca(X, 2).converged
+    with pytest.warns(ss.ConvergenceWarning, match="pass a dense array"):
+        assert not ss.pca(scipy.sparse.csr_array(X), 2, rng=0).converged

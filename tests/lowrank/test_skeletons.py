@@ -278,3 +278,9 @@ def test_perturbation_bounds_in_words(rng):
     assert "too small to say" in str(perturbation_bounds(result, noise, rank=2))
     with pytest.raises(ValueError, match="descending"):
         perturbation_bounds([1, 2], 0.1)
+
+
+def test_the_error_of_a_full_rank_cross_is_not_the_noise_of_probes(rng):
+    A = np.linalg.qr(normal(rng, (270, 260)))[0]
+    result = cross(KINDS["operator"](A), 260, rng=0)
+    assert result.error == pytest.approx(np.linalg.norm(A - result.toarray()) / np.linalg.norm(A), rel=0.3, abs=0)

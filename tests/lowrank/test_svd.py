@@ -177,3 +177,18 @@ def test_real_matrices(name, method, data):
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         ss.svd(np.eye(3, 5), **options)
+
+
+@pytest.mark.parametrize("method", ["direct", "krylov"])
+def test_residuals_cover_what_lapack_deflates(method, rng):
+    for _ in range(10):
+        A = with_spectrum(rng, 160, 70, 0.3 ** np.sort(rng.integers(4, size=70)))
+        U, s, Vh = result = ss.svd(A, 70, method=method, rng=rng)
+        assert np.all(np.linalg.norm(A @ Vh.T - U * s, axis=0) <= result.residuals + 4 * eps_of(A.dtype))
+
+
+def test_single_precision_values_do_not_gather_the_rounding_of_long_sums(rng):
+    A = (1 + 1e-3 * normal(rng, (3000, 20))).astype("float32")
+    A[0] *= 3000
+    top = np.linalg.norm(doubled(A), 2)
+    assert ss.svd(A, 1, method="gram").s[0] == pytest.approx(top, rel=4 * eps_of(A.dtype))

@@ -180,3 +180,18 @@ def test_active_regression_checks_before_it_spends_labels():
         active_lstsq(np.eye(3), pytest.fail, 2)
     with pytest.raises(ValueError, match=r"label\(indices\) must have shape \(3,\)"):
         active_lstsq(np.eye(3), lambda rows: [1], 3)
+
+
+@pytest.mark.parametrize("rest", [0, 1e-6])
+def test_the_residual_counts_rows_too_weak_to_be_sampled(rest, rng):
+    A, b = normal(rng, (2000, 3)), normal(rng, 2000)
+    A[40:] *= rest
+    fit = active_lstsq(A, lambda rows: b[rows], 30, rng=0)
+    assert 0.5 < fit.residual_norm / np.linalg.norm(b - A @ fit.x) < 2
+
+
+@pytest.mark.parametrize("gap", [1, 1e-13])
+def test_rows_that_are_fitted_exactly_say_nothing_of_the_zero_rows(gap, rng):
+    A, b = np.zeros((100, 2)), normal(rng, 100)
+    A[:2] = [[0.3, 0.7], [0.3, 0.7 + gap]]
+    assert active_lstsq(A, lambda rows: b[rows], 20, rng=0).residual_norm is None

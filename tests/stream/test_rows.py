@@ -319,3 +319,10 @@ def test_streaming_lstsq_is_backward_stable(rng):
     b = A @ normal(rng, 20) + 1e-7 * normal(rng, 30_000)
     result = StreamingLstsq(20).update(A, b).solve()
     assert true_backward_error(A, b, result.x) <= result.backward_error < 2e-15
+
+
+def test_streaming_residuals_include_the_rounding_of_the_last_svd(rng):
+    for seed in range(20):
+        A = with_spectrum(rng, 120, 30, 0.3 ** np.sort(rng.integers(4, size=30)))
+        U, s, Vh = result = StreamingSVD(A.shape, 30, rng=seed).update(A).svd()
+        assert np.linalg.norm(A - U * s @ Vh) < 2 * result.residuals[0]

@@ -84,7 +84,8 @@ def tall_svd(Y: Matrix, rng: np.random.Generator) -> tuple[Matrix, Array, Array,
 
     The left factor is left as a product, so that the caller can shorten and rescale K first.
     """
-    G = Y.finite(Y.gram(Y.dtype))
+    # Sums in single precision put tens of eps into s. On a narrow Y, which is bound by memory, double costs little.
+    G = Y.finite(Y.gram(double(Y.dtype) if Y.shape[1] <= 64 else Y.dtype))
     sizes = np.sqrt(G.diagonal().real)
     if sizes.min() > np.finfo(Y.dtype).tiny ** 0.4:
         unit = G / np.outer(sizes, sizes)

@@ -10,7 +10,7 @@ from .._core.keys import gaussian, own_stream
 from .._core.matrix import Dense, Matrix, among, as_matrix, fold_blocks, map_blocks
 from .._core.matrix.base import FLOPS
 from .._core.results import Counted, counts_passes
-from .._core.types import Array, MatrixLike, Seed, real
+from .._core.types import Array, MatrixLike, Seed, double, epsilon, real
 from ..operators import SparseSign
 from ._exact import ENTRY_SECONDS, blockwise, cheapest_product, sum_of_products
 from ._images import row_images
@@ -113,9 +113,15 @@ def _error(A: Matrix, B: Matrix, C: Matrix, rng: np.random.Generator) -> float:
         return 0.0
     p, unit = B.shape[1], B.norm
     G = np.eye(p, dtype=C.dtype) if p <= _PROBES else gaussian(rng, (p, _PROBES), C.dtype) / _PROBES**0.5
-    truth = blockwise(A, map_blocks(lambda _, b: b.times(G) / unit, B), lambda _, a, b: a.times(b.toarray()))
-    misfit = fold_blocks(lambda _, t, c: linalg.norm(t.toarray() - (c.toarray() / unit) @ G), np.hypot, truth, C)
-    return float(misfit) / A.norm
+
+    def probed(G: Array) -> float:
+        truth = blockwise(A, map_blocks(lambda _, b: b.times(G) / unit, B), lambda _, a, b: a.times(b.toarray()))
+        misfit = fold_blocks(lambda _, t, c: linalg.norm(t.toarray() - (c.toarray() / unit) @ G), np.hypot, truth, C)
+        return float(misfit) / A.norm
+
+    error = probed(G)
+    # Long sums in single precision are off by tens of eps, which must stay below 1% of the figure.
+    return probed(G.astype(double(G.dtype))) if G.dtype != double(G.dtype) and error < 4e3 * epsilon(G.dtype) else error
 
 
 @counts_passes

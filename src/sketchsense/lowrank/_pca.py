@@ -34,6 +34,8 @@ class PCA(Counted):
         With ``scale=True`` the standard deviations (divisor m − 1), and 1 for a constant column.
     rank, error, error_exact, residuals, converged, method, iterations
         As in `SVD`, for the centred and scaled data. So ``error²`` is the share of variance left out.
+        A sparse X or an operator is centred after each product, so its rounding errors are those of the
+        uncentred data. `residuals` includes them, and `converged` is False if they hide the largest value.
     passes : int or None
         How often a matrix on disk or on Dask was read; None for one in memory.
     """
@@ -161,9 +163,13 @@ def pca(
     scale = checks.flag("scale", scale)
     options = Options.checked(matrix, rank, tol, method, sketch, rng)
 
-    mean, norms = _mean_and_spread(matrix)
+    mean, norms, rest = _mean_and_spread(matrix)
     small = not scale and linalg.norm(mean) * m**0.5 < 3 * linalg.norm(norms)
     centered, deviations = matrix.centered(mean, small), None
+    # What a large mean loses to rounding would stay in every row, as a component that the data does not have.
+    stays, spread = (rest[norms > 0] / norms[norms > 0], np.count_nonzero(norms) ** 0.5) if scale else (rest, norms)
+    if linalg.norm(stays) * m**0.5 > epsilon(dtype) * linalg.norm(np.asarray(spread)):
+        centered = centered.centered(rest)
     if scale:
         deviations = np.where(norms > 0, norms / (m - 1) ** 0.5, 1.0)
         # What is left of a constant column is rounding error, which must not be blown up.
@@ -200,14 +206,15 @@ def from_svd(result: SVD, m: int, norm: float, mean: Array, deviations: Array | 
     )
 
 
-def _mean_and_spread(X: Matrix) -> tuple[Array, Array]:
-    """Return the columns' means, and their norms once centred: exactly 0 for a constant column."""
+def _mean_and_spread(X: Matrix) -> tuple[Array, Array, Array]:
+    """Return the columns' means, their norms once centred (0 if constant), and what rounding took off the means."""
     m = X.shape[0]
     sums, norms = X.moments()
-    mean, center = sums / m, np.abs(sums) / m**0.5
+    mean, center, rest = sums / m, np.abs(sums) / m**0.5, np.zeros_like(sums)
     if np.any(center > 0.999 * norms):
         # The subtraction below would cancel, so take the moments again about the mean, and correct that.
         sums, norms = X.moments(mean)
-        mean, center = mean + sums / m, np.abs(sums) / m**0.5
+        rough, mean, center = mean, mean + sums / m, np.abs(sums) / m**0.5
+        rest = (rough - mean) + sums / m
     norms = np.sqrt(np.maximum(norms - center, 0)) * np.sqrt(norms + center)
-    return mean, np.where(norms > epsilon(np.float64) * np.abs(mean) * m**0.5, norms, 0.0)
+    return mean, np.where(norms > epsilon(np.float64) * np.abs(mean) * m**0.5, norms, 0.0), rest

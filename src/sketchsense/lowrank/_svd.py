@@ -20,7 +20,12 @@ from ._triplets import triplets
 
 METHODS = ("auto", "krylov", "power", "embed", "gram", "direct")
 
+# LAPACK's SVD drops off-diagonal entries up to this share of the values, which the side of a residual that we
+# measure need not show. In single precision it drops less than the products' own rounding errors.
+_DEFLATION = 50 * epsilon(np.float64)
+
 _REMEDIES = {
+    "centring": "the mean is too far above the spread to be subtracted after each product; pass a dense array",
     "embed": "one pass gives a good approximation but not accurate values; raise tol or use method='krylov'",
     "gram": "squaring the matrix lost the small values; use method='krylov' or 'direct'",
     "power": "the values decay too slowly for power iteration; raise tol or use method='krylov'",
@@ -51,9 +56,9 @@ class SVD(Counted):
         matrix whose error is too small to get by subtraction. It then comes from 64 random probes, and is
         off by more than a factor 2 in fewer than one case in a million.
     residuals : ndarray of shape (rank,)
-        For each triplet the larger of ‖A v − s u‖ and ‖Aᴴu − s v‖ (the other is zero), exact to rounding.
-        It is a proven bound: A has a singular value within ``residuals[i]`` of ``s[i]``. That none was
-        skipped is likely but, for the randomized methods, not proven.
+        For each triplet the larger of ‖A v − s u‖ and ‖Aᴴu − s v‖ (the other is zero), exact to rounding,
+        plus 1e-14·s[0] for LAPACK's own tolerance. It is a proven bound: A has a singular value within
+        ``residuals[i]`` of ``s[i]``. That none was skipped is likely but, for the randomized methods, not proven.
     converged : bool
         Whether the residuals put each value within `tol`, or within the rounding error of the largest, and
         `max_error` was reached.
@@ -180,17 +185,21 @@ class Options:
         if (scores or U.dtype != dtype) and np.isfinite(s).all():
             factors = s if scores else 1
             U = map_blocks(lambda _, block: np.multiply(block.toarray(), factors, dtype=dtype, casting="same_kind"), U)
-        residuals = best.residuals
+        blur = task.eps * T.cancellation
+        residuals = best.residuals + _DEFLATION * best.s[0] + blur
         if dtype != T.dtype:  # the factors are about to be rounded
             error, residuals = (
                 float(np.hypot(error, epsilon(dtype) / 3 * (T.norm > 0))),
                 residuals + epsilon(dtype) * best.s[0],
             )
-        accurate = bool(np.all(best.residuals <= task.allowed_residuals(best.s, slack=32)))
+        # Rounding excuses the small values, but not if it comes from a mean that blurs even the largest.
+        blurred = blur > max(self.tol, 32 * epsilon(dtype)) * best.s[0] and T.cancellation > 4 * T.norm > 0
+        accurate = bool(np.all(best.residuals <= task.allowed_residuals(best.s, slack=32))) and not blurred
         reached = max_error is None or error <= max_error * (1 + 1e-9)
         if not accurate:
             worst = float(np.max(best.residuals / np.maximum(2 * best.s, best.residuals + task.rounding(best.s[0]))))
-            remedy = _REMEDIES.get(method, "raise tol or use method='direct'")
+            worst = max(worst, blur / max(best.s[0], blur)) if blurred else worst
+            remedy = _REMEDIES.get("centring" if blurred else method, "raise tol or use method='direct'")
             warn_unconverged(f"the singular values are only known to within {worst:.1e}, not tol={self.tol:g}", remedy)
         elif not reached:
             remedy = _REMEDIES["gram"] if method == "gram" else f"{dtype} allows no less; raise max_error"

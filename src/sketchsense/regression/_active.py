@@ -31,9 +31,10 @@ class ActiveLeastSquares(Result):
     labels : ndarray
         What `label` returned.
     residual_norm : float, ndarray or None
-        An estimate of ‖b − A x‖ over all the rows, from each labelled row's residual when it is left out. It
-        cannot see outliers among the rows that have no label, and is rough unless the budget is well above the
-        rank. It is None if no label was to spare.
+        An estimate of ‖b − A x‖ over all the rows, from each labelled row's residual when it is left out. Rows
+        of too little leverage to be sampled are taken to be as noisy as the labelled ones. It cannot see outliers
+        among the rows that have no label, and is rough unless the labels far outnumber the rank. It is None if no
+        label was to spare.
     converged : bool
         Always True: the labelled rows have the rank of A.
     method : str
@@ -106,20 +107,33 @@ def active_lstsq(
     if len(indices) == 0:
         raise ValueError("A is zero, so no label can tell anything about x")
     labels = checks.vectors("label(indices)", label(indices.copy()), len(indices), "index")
-    rows, factors = matrix.rows(indices), weights.reshape(-1, *[1] * (labels.ndim - 1))
+    rows = matrix.rows(indices)
     fit = lstsq(rows, labels, weights=weights**2, method="direct")
+    residuals = (labels - rows @ fit.x).reshape(len(rows), -1)
+    # With no row to spare every score is 1, which rounding hides if the rows are nearly dependent.
+    hat = leverage_scores(weights[:, None] * rows) if len(rows) > (fit.rank or 0) else np.ones(len(rows))
+    factors = _residual_factors(weights.astype(float) ** 2, hat.astype(float), matrix.shape[0] - len(rows))
+    norms = None if factors is None else linalg.column_norms(factors[:, None] * residuals)
+    residual_norm = float(norms[0]) if norms is not None and labels.ndim == 1 else norms
+    return ActiveLeastSquares(fit.x, indices, weights, labels, residual_norm, distortion, True, "pivotal", _DRAWS)
 
-    # A row stands for itself, with its own residual, and for weight² − 1 others that the fit has not seen.
-    hat = leverage_scores(weights[:, None] * rows).reshape(factors.shape)
-    squares, alone = factors**2 - 1, hat > 1 - 1e-3
-    residuals = labels - rows @ fit.x
-    unseen = np.where(alone, 0, residuals / np.maximum(1 - hat, 1e-3))
+
+def _residual_factors(squares: Array, hat: Array, unlabelled: int) -> Array | None:
+    """Return the factors that give the labelled rows' residuals the norm of all rows', or None if none can.
+
+    A row stands for itself and, with its residual when it is left out, for weight² − 1 others. Those counts are
+    right only on average: rows of tiny leverage are mostly missed and now and then stand for thousands, and zero
+    rows are never drawn. So the counts are capped, and the rows left over take the level of the noise.
+    """
+    telling = hat <= 1 - 1e-3
+    if unlabelled == 0:
+        return np.ones(len(hat))
+    if not telling.any():
+        return None
+    counts = np.clip(squares - 1, 0, 2 * unlabelled / len(hat))
+    counts *= unlabelled / max(counts.sum(), unlabelled)
     # A row that the fit passes through says nothing about the noise. Its kind take the others' level, twice:
     # once in their own labels, and once in the fit.
-    telling, silent = int(np.count_nonzero(~alone)), float(squares[alone].sum())
-    pooled = np.where(alone, 0, residuals * np.sqrt(2 * silent / max(telling, 1) / np.maximum(1 - hat, 1e-3)))
-    norms = linalg.column_norms(
-        np.concatenate([residuals, np.sqrt(squares) * unseen, pooled]).reshape(3 * len(rows), -1)
-    )
-    residual_norm = None if silent and not telling else float(norms[0]) if labels.ndim == 1 else norms
-    return ActiveLeastSquares(fit.x, indices, weights, labels, residual_norm, distortion, True, "pivotal", _DRAWS)
+    left_over = unlabelled - counts.sum() + 2 * counts[~telling].sum()
+    freedom = np.where(telling, 1 - hat, np.inf)
+    return np.asarray(np.sqrt(1 + counts / freedom**2 + telling * left_over / freedom[telling].sum()))

@@ -34,7 +34,8 @@ class RowSample(Counted):
         The factor of each row, 1/√(its probability). As weights of squared residuals, take their squares.
     distortion : float
         The least ε with (1 − ε)‖A x‖² ≤ ‖S A x‖² ≤ (1 + ε)‖A x‖² for all x, measured exactly. Directions
-        in which A is zero to its own rounding are left out.
+        in which A is zero to its own rounding are left out, and the figure is no sharper than their size
+        relative to the weakest direction kept.
     rank : int
         The number of directions that count, as in `lstsq`.
     converged : bool

@@ -157,10 +157,10 @@ class StreamingSVD(Typed):
         PQ = _psi_times(self._key, len(self._W), as_matrix(Q), np.arange(len(Q)))
         X = np.linalg.lstsq(PQ[:-_PROBES], W[:-_PROBES])[0]
         left, s, Vh = linalg.dense_svd(X)
+        probes, probed = W[-_PROBES:], PQ[-_PROBES:]
+        doubt = linalg.norm(probes - (probed @ left * s) @ Vh) / _PROBES**0.5 * unit
         signs = sign_factors(linalg.adjoint(Vh[:rank]))
         left, s, Vh = left[:, :rank] * signs, s[:rank], Vh[:rank] * signs.conj()[:, None]
-        probes, probed = W[-_PROBES:], PQ[-_PROBES:]
-        doubt = linalg.norm(probes - probed @ X) / _PROBES**0.5 * unit
         return SVD(
             U=(Q @ left).astype(self._dtype),
             s=(s * unit).astype(real(self._dtype)),

@@ -332,7 +332,8 @@ class Matrix(ABC):
                 return linalg.norm(block - left.row_block(rows) @ right)
 
             return float(self.fold_rows(difference, np.hypot, min_rows=64)), True
-        if n <= _EXACT_COLUMNS:
+        # At such a rank, a product for each column costs no more than finding the factors did.
+        if n <= max(_EXACT_COLUMNS, 2 * len(right)):
             parts = [linalg.norm(block - left.times(right[:, part])) for part, block in self.column_blocks()]
             return linalg.norm(np.array(parts)), True
         probes = self._probes()

@@ -75,7 +75,7 @@ class Blocks(Matrix):
             if step.small is None:
                 subtracted = subtracted * (np.max(np.abs(step.operand)) if step.adjoint else step.operand)
             elif store.sparse or (step.small and self.dtype == double(self.dtype)):
-                subtracted = step.operand * store.shape[step.adjoint] ** 0.5
+                subtracted = subtracted + step.operand * store.shape[step.adjoint] ** 0.5
         self.cancellation = linalg.norm(np.atleast_1d(subtracted))
 
     @cached_property

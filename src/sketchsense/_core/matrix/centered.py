@@ -1,6 +1,6 @@
 """A matrix minus a rank-one term, for kinds that cannot subtract it from their entries."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Centered(Matrix):
     def __post_init__(self) -> None:
         self.name, self.shape, self.has_rows = self.inner.name, self.inner.shape, self.inner.has_rows
         self.dtype = double(self.inner.dtype)
-        self.cancellation = linalg.norm(self.u) * linalg.norm(self.v)
+        self.cancellation = linalg.norm(self.u) * linalg.norm(self.v) + self.inner.cancellation
 
     @cached_property
     def H(self) -> "Centered":
@@ -41,7 +41,8 @@ class Centered(Matrix):
         return self.inner.gram_seconds
 
     def scaled(self, factors: Array | float) -> Matrix:
-        return Centered(self.inner.scaled(factors), self.u, self.v * factors)
+        parts = self.inner.scaled(factors), self.u, self.v * factors
+        return _Rescaled(*parts, plain=self, factors=np.broadcast_to(factors, self.shape))
 
     def times(self, X: Array) -> Array:
         X = X.astype(double(X.dtype), copy=False)
@@ -100,3 +101,22 @@ class Centered(Matrix):
 
     def _reject_bad_entry(self) -> None:
         self.inner._reject_bad_entry()
+
+
+@dataclass(eq=False)
+class _Rescaled(Centered):
+    """A scaled `Centered`. Its entries are scaled after the subtraction: before it, they would round at A's size."""
+
+    plain: Centered = field(kw_only=True)
+    #: One for each entry, as a view of a single row or column.
+    factors: Array = field(kw_only=True)
+
+    @cached_property
+    def H(self) -> "_Rescaled":
+        return _Rescaled(self.inner.H, self.v, self.u, plain=self.plain.H, factors=self.factors.T)
+
+    def row_block(self, rows: slice) -> Array:
+        return np.asarray(self.plain.row_block(rows) * self.factors[rows])
+
+    def columns(self, indices: Array) -> Array:
+        return np.asarray(self.plain.columns(indices) * self.factors[:, indices])
