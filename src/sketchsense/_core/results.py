@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from . import progress
+from .threads import serial_blas
 
 
 class ConvergenceWarning(UserWarning):
@@ -24,6 +25,15 @@ def warn_unconverged(problem: str, remedy: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("sketchsense."):
         level, frame = level + 1, frame.f_back
     warnings.warn(f"{problem}; {remedy}", ConvergenceWarning, stacklevel=level)
+
+
+def _finite(value: Any) -> bool:
+    # A dot product is several times as fast as the test, and settles it unless it overflows.
+    if np.size(value) > 2**16 and (value.flags.c_contiguous or value.flags.f_contiguous):
+        with serial_blas(), np.errstate(all="ignore"):
+            if np.isfinite(np.vdot(entries := value.ravel("K"), entries)):
+                return True
+    return bool(np.isfinite(value).all())
 
 
 def _brief(value: Any) -> str:
@@ -47,7 +57,7 @@ class Result:
                 isinstance(value, np.ndarray | float)
                 and not isinstance(value, np.memmap)  # checked block by block, as it was written
                 and np.asarray(value).dtype.kind in "fc"
-                and not np.isfinite(value).all()
+                and not _finite(value)
             ):
                 raise ValueError(
                     f"the result's {field.name} is beyond the range of its floating-point type; "

@@ -21,4 +21,5 @@ def gram(task: Task) -> tuple[Subspace, bool]:
     s = np.sqrt(np.maximum(values, 0))
     count = task.wanted(s, vectors) or len(s)
     V, resolved = vectors[:, :count], task.squaring_resolves(s[:count])
-    return Subspace(V.astype(task.T.dtype), 0, (G @ V).astype(task.T.dtype) if resolved else None), resolved
+    image = (G @ V).astype(task.T.dtype) if resolved else None
+    return Subspace(V.astype(task.T.dtype), 0, image, s[:count]), resolved

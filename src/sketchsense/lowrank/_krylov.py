@@ -92,7 +92,7 @@ class _Lanczos:
     def subspace(self, ritz: _Ritz, count: int, steps: int) -> Subspace:
         V = self.V.times(ritz.right[:, :count])
         outside = self.next @ (self.coupling @ ritz.right[-self.coupling.shape[1] :, :count])
-        return Subspace(V, steps, (V * ritz.s[:count] ** 2 + outside).astype(V.dtype))
+        return Subspace(V, steps, (V * ritz.s[:count] ** 2 + outside).astype(V.dtype), ritz.s[:count])
 
 
 class _GolubKahan(_Lanczos):

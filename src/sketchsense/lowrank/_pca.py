@@ -166,6 +166,7 @@ def pca(
     mean, norms, rest = _mean_and_spread(matrix)
     small = not scale and linalg.norm(mean) * m**0.5 < 3 * linalg.norm(norms)
     centered, deviations = matrix.centered(mean, small), None
+    centered.know_zero_sums()
     # What a large mean loses to rounding would stay in every row, as a component that the data does not have.
     stays, spread = (rest[norms > 0] / norms[norms > 0], np.count_nonzero(norms) ** 0.5) if scale else (rest, norms)
     if linalg.norm(stays) * m**0.5 > epsilon(dtype) * linalg.norm(np.asarray(spread)):

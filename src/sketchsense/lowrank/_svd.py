@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._core import checks, linalg
-from .._core.matrix import Dense, Matrix, as_matrix, map_blocks
+from .._core.matrix import Dense, Matrix, as_matrix
 from .._core.results import Counted, counts_passes, warn_unconverged
 from .._core.threads import serial_blas
 from .._core.types import Array, DType, MatrixLike, Seed, epsilon, real
@@ -176,7 +176,7 @@ class Options:
         task = Task(T, rank, max_error or 0.0, self.tol, self.sketch, self.rng)
         with serial_blas():
             found, method = _auto(task) if self.method == "auto" else (_run(task, self.method), self.method)
-            best = triplets(task, found, signs_from_left=wide)
+            best = triplets(task, found, signs_from_left=wide, scores=scores)
 
         error = best.distance / T.norm if T.norm else 0.0
         U, V = (Dense(best.V), best.U.toarray()) if wide else (best.U, best.V)
@@ -184,7 +184,7 @@ class Options:
             s = (best.s * unit).astype(real(dtype))
         if (scores or U.dtype != dtype) and np.isfinite(s).all():
             factors = s if scores else 1
-            U = map_blocks(lambda _, block: np.multiply(block.toarray(), factors, dtype=dtype, casting="same_kind"), U)
+            U = U.finished(factors, dtype)
         blur = task.eps * T.cancellation
         residuals = best.residuals + _DEFLATION * best.s[0] + blur
         if dtype != T.dtype:  # the factors are about to be rounded
@@ -236,7 +236,9 @@ def _auto(task: Task) -> tuple[Subspace, str]:
     """
     T, n = task.T, task.T.shape[1]
     by_lapack = direct_seconds(task) if T.has_rows else np.inf
-    if by_lapack < 1e-3:
+    # In complex arithmetic an eigendecomposition costs nearly as much as the SVD of a square matrix.
+    square = T.dtype.kind == "c" and T.shape[0] < 2 * n <= 8 * (task.rank or 0)
+    if by_lapack < 1e-3 or (square and T.has_rows):
         return direct(task), "direct"
     by_lapack += T.pass_seconds
     width, size = block_width(task), min(2 * (task.rank or 20) + 100, n)

@@ -26,6 +26,8 @@ class Subspace:
     steps: int
     #: TᴴT V, if the method knows it accurately; it saves a pass.
     image: Array | None = None
+    #: With `image`: the values, where V holds the eigenvectors of VᴴTᴴT V.
+    values: Array | None = None
     #: The left vectors and the values, if the method has them already.
     left: tuple[Array, Array] | None = None
 

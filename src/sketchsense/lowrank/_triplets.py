@@ -10,6 +10,10 @@ from .._core.orthonormal import tall_svd
 from .._core.types import Array
 from ._task import Subspace, Task
 
+# Up to this ratio of values, T V / s is as orthonormal as a second projection would make it. Where only U·s is
+# wanted, it is enough that s loses no more than a few roundoffs of the largest.
+_MILD, _MILD_FOR_SCORES = 4, 16
+
 
 @dataclass
 class Triplets:
@@ -34,12 +38,18 @@ def sign_factors(vectors: Array) -> Array:
     return linalg.phases(vectors[first, np.arange(vectors.shape[1])]).conj()
 
 
-def triplets(task: Task, found: Subspace, signs_from_left: bool) -> Triplets:
+def triplets(task: Task, found: Subspace, signs_from_left: bool, scores: bool) -> Triplets:
     """Project T on the subspace (Rayleigh–Ritz), keep the triplets wanted, and measure them."""
     T, V, dtype, image = task.T, found.V, task.T.dtype, None
+    mild = _MILD_FOR_SCORES if scores and not signs_from_left else _MILD
     if found.left is not None:
         U: Matrix = Dense(found.left[0])
         s = found.left[1]
+    elif found.image is not None and (known := found.values) is not None and 0 < known[0] < mild * known[-1]:
+        # Squaring lost next to nothing, so the projection that the method made stands, and U takes one product.
+        signs, s = 1 if signs_from_left else sign_factors(V), known
+        V, image = V * signs, found.image * (signs / s).astype(dtype)
+        U = T.image((V / s).astype(dtype))
     else:
         Y = T.image(V)
         Q, K, s, W = tall_svd(Y, task.rng)

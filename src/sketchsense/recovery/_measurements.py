@@ -65,6 +65,10 @@ class Signal:
         """Return x = 0."""
         return np.zeros(self.A.shape[1], self.b.dtype)
 
+    def coarse(self, Y: Array) -> Array:
+        """Return an operand in A's own precision, which is enough to choose columns by, and saves converting A."""
+        return Y.astype(single(Y.dtype)) if self.A.has_rows and self.A.dtype == single(self.A.dtype) else Y
+
     def rounded(self, x: Array) -> Array:
         """Return x as it will be handed over, so that the figures describe that."""
         return x.astype(self.dtype, copy=False).astype(self.b.dtype, copy=False)

@@ -115,13 +115,16 @@ class _Pursuit:
         self.chosen: list[int] = []
         self.Q: Array = np.empty((len(self.r), 0), self.r.dtype, order="F")
         self.R: Array = np.empty((0, 0), self.r.dtype)
-        self.scores = np.abs(search.A.adjoint_apply(self.r)) / search.norms
+        self.scores = np.abs(self._correlations())
         A, n = search.A, len(self.scores)
         cheap_blocks = A.seconds(_LOOKAHEAD) < 12 * A.seconds() and A.entries >= COMPILED_ENTRIES // 16
         self.looks_ahead = cheap_blocks and n * search.sparsity <= max(A.entries, COMPILED_ENTRIES)
         self.pool: dict[int, _Promising] = {}
         #: Row t is Aᴴqₜ, with unit columns in A.
         self.images = np.empty((search.sparsity if self.looks_ahead else 0, n), self.r.dtype)
+
+    def _correlations(self) -> Array:
+        return np.asarray(self.search.A.adjoint_apply(self.search.signal.coarse(self.r)) / self.search.norms)
 
     def wants_more(self) -> bool:
         return len(self.chosen) < self.search.sparsity and float(np.vdot(self.r, self.r).real) > self.search.target**2
@@ -154,7 +157,8 @@ class _Pursuit:
         scores[list(self.pool)] = -1
         new = largest(scores, min(_LOOKAHEAD, 2 * (search.sparsity - k)))
         W, above = self._outside(search.A.columns(new).astype(self.r.dtype, copy=False))
-        products = np.multiply(search.A.adjoint_times(np.column_stack([W, self.r])).T, 1 / search.norms, order="C")
+        operands = search.signal.coarse(np.vstack([W.T, self.r])).T
+        products = np.multiply(search.A.adjoint_times(operands).T, 1 / search.norms, order="C")
         self.pool |= dict(zip(new.tolist(), map(_Promising, above.T, W.T.copy(), products), strict=True))
         return np.asarray(products[-1])
 
@@ -181,7 +185,7 @@ class _Pursuit:
         if not self.looks_ahead:
             w, above = self._outside(search.A.columns(np.array([j]))[:, 0])
             if self._append(j, w, above) is not None:
-                self._score(search.A.adjoint_apply(self.r) / search.norms)
+                self._score(self._correlations())
             return len(self.chosen) > first
 
         correlations = self._look_ahead()

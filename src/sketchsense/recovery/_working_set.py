@@ -22,6 +22,11 @@ _MAX_ROUNDS = 60
 def _restricted(program: Program, columns: Array) -> tuple[Evaluate, Callable[[Array], Array]]:
     """Return the evaluation on some columns, and the product with them. Few columns go through their Gram matrix."""
     b, support = program.b, program.support(len(columns))
+    if program.signal.coarse(b).dtype != b.dtype and len(b) > 100 * len(columns):
+        # Converting long columns would cost more than all the steps in their own precision.
+        A = program.A.restricted(columns)
+        evaluate_coarsely = through(A, b)
+        return lambda z: evaluate_coarsely(program.signal.coarse(z)), A.apply
     if not support.direct or (len(columns) > _FEW_COLUMNS and 10 * len(columns) > len(b)):
         A = program.A.restricted(columns)
         return through(A, b), A.apply
@@ -40,7 +45,8 @@ def working_sets(program: Program, lam: float, x: Array, max_steps: int) -> Iter
     A, b, norms = program.A, program.b, program.norms
     r, stalled, error = b - A.apply(x) if x.any() else b, False, 1.0
     for round_ in range(_MAX_ROUNDS):
-        correlations, on = A.adjoint_apply(r), x != 0
+        operand = program.signal.coarse(r) if error >= program.tol and not stalled and max_steps > 0 else r
+        correlations, on = A.adjoint_apply(operand), x != 0
         program.steps += 1
         progress.report("lasso", round_)
         excess = (program.pull(correlations) - lam * program.weights) / norms
@@ -49,7 +55,9 @@ def working_sets(program: Program, lam: float, x: Array, max_steps: int) -> Iter
         violators = int(np.count_nonzero(excess > 0)) - size
         finished = violators == 0 and error < program.tol
         # Coherent columns slow the steps down but not a direct solve, which on few columns is cheap anyway.
-        if (stalled and program.support(size).direct) or (finished and size <= _FEW_COLUMNS):
+        if (stalled and program.support(size).direct) or (
+            finished and size <= _FEW_COLUMNS and program.signal.eps < 1e-10
+        ):
             yield from finishes(program, x, r / lam, "active-set", rounds=12)
         if finished or stalled or max_steps <= 0:
             yield program.judge(x, r / lam, "working-set", correlations / lam)

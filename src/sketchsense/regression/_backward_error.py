@@ -27,6 +27,24 @@ class KarlsonWalden:
     def _svd(self) -> tuple[Array, Array]:
         return linalg.dense_svd(self._R)[1:]
 
+    def _one(self, g: Array, weight: float, damping: float) -> float:
+        """Return ‖(weight²·RᴴR + damping²·I)^(−1/2) g‖.
+
+        Leaving out either term gives an upper bound for the price of a solve. By Jensen's inequality it is right
+        to 0.5% if that term is small in the direction that matters.
+        """
+        R, size = self._R, linalg.norm(g)
+        if weight * linalg.norm(R @ g) <= 0.1 * damping * size:
+            return size / damping
+        if R.diagonal().all():
+            with np.errstate(all="ignore"):
+                y = scipy.linalg.solve_triangular(R, g, trans="C", check_finite=False)
+                z = linalg.norm(scipy.linalg.solve_triangular(R, y, check_finite=False))
+                if damping * z <= 0.1 * weight * linalg.norm(y) < np.inf:
+                    return linalg.norm(y) / weight
+        damped = linalg.damped_factor(weight * R, np.full(len(g), damping))
+        return linalg.norm(scipy.linalg.solve_triangular(damped, g, trans="C", check_finite=False))
+
     def __call__(self, gradients: Array, x_norms: Array, r_norms: Array) -> Array:
         """Return the estimate for each column of Aᴴr."""
         sizes = np.hypot(x_norms * self._norm, r_norms)
@@ -38,8 +56,7 @@ class KarlsonWalden:
             return linalg.column_norms(Vh @ G / np.hypot(s[:, None] * weights, damping))
         errors = np.empty(G.shape[1])
         for j in range(len(errors)):
-            damped = linalg.damped_factor(weights[j] * self._R, np.full(len(G), damping[j]))
-            errors[j] = linalg.norm(scipy.linalg.solve_triangular(damped, G[:, j], trans="C", check_finite=False))
+            errors[j] = self._one(G[:, j], weights[j], damping[j])
         return errors
 
 

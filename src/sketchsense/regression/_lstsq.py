@@ -14,6 +14,7 @@ from .._core.sampling import inclusion_probabilities, pivotal, shortlist
 from .._core.threads import serial_blas
 from .._core.types import Array, DType, MatrixLike, Seed, double, epsilon
 from . import _factorize, _polish
+from ._diagonal import Diagonal
 from ._factor import Factor, rank_cutoff
 from ._iterative import Unfactored
 from ._leverage import scores_from
@@ -24,6 +25,8 @@ METHODS = ("auto", "precondition", "sketch", "sample", "direct", "iterative")
 
 # Beyond this side, a square factor of a matrix with fewer entries than the factor is not worth its memory.
 _LARGEST_FACTOR = 5000
+# CG without a factor needs about this many steps at best; and if it needs more than that, a factor is safer.
+_FEWEST_STEPS, _MOST_STEPS = 40, 1000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,7 +43,7 @@ class LeastSquares(Counted):
         The relative change ‖ΔA‖_F / ‖A‖_F that makes `x` the exact solution; with a ridge, A stands for A
         stacked on √ridge·I. It is the Karlson–Waldén estimate, within a factor √2 of the truth. Where A was
         sketched it can be off by a further factor of up to 1.7, and by more only if the sketch fails (less
-        than one case in 10,000). For ``method="iterative"`` it is an upper bound instead.
+        than one case in 10,000). Without a triangular factor it is an upper bound instead.
     rank : int or None
         The numerical rank of A with its columns (for a wide A, its rows) scaled to unit norm. None for
         ``method="iterative"``, which does not find it.
@@ -48,8 +51,8 @@ class LeastSquares(Counted):
         Whether `tol` was met; for the methods "sketch" and "sample", whether `eps` was.
     method : str
         The method used.
-    preconditioner : {"sketch", "gram", "qr", "none"}
-        Where the triangular factor came from.
+    preconditioner : {"sketch", "gram", "qr", "diagonal", "none"}
+        Where the triangular factor came from; "diagonal" if the norms of the columns were enough.
     iterations : int
         Steps of refinement, each one pass over A.
     passes : int or None
@@ -231,8 +234,11 @@ class _Problem:
             direct = _factorize.qr_seconds(m, n) if T.has_rows else np.inf
             sketched = _factorize.sketch_seconds(T, rows)
             method = "direct" if T.has_rows and (direct < sketched or rows >= m) else "precondition"
+            by_gram = T.gram_seconds + 2 * T.pass_seconds + n**3 / FLOPS + 2e-4
+            if (found := self._without_factor(min(direct, sketched, by_gram + 3 * n**3 / FLOPS), rng)) is not None:
+                return found
             # The Gram matrix is wasted on an ill-conditioned A, so it is tried only when clearly cheaper.
-            cheap = T.gram_seconds + 2 * T.pass_seconds + n**3 / FLOPS + 2e-4 < 0.5 * min(direct, sketched)
+            cheap = by_gram < 0.5 * min(direct, sketched)
             if cheap and (factor := _factorize.by_gram(T, self.cutoff)) is not None:
                 return self._refined(factor, None, "precondition", "gram")
         if method == "direct":
@@ -247,6 +253,17 @@ class _Problem:
         if method == "sample" and rows < m and factor.rank:
             iterate = self._from_sample(refinement, rows, eps, rng)
         return self._within_eps(refinement, iterate, eps, method, source)
+
+    def _without_factor(self, seconds: float, rng: np.random.Generator) -> _Solution | None:
+        """Spend up to a third of what a factor would cost on plain CG, if that buys enough steps to have a chance."""
+        T, goal = self.T, 2 * self.full_accuracy if self.tol is None else self.tol / 2
+        steps = int(seconds / 3 / (T.pass_seconds + T.seconds(self.B.shape[1] + 1) + 5e-5))
+        if steps < _FEWEST_STEPS or not T.has_rows:
+            return None
+        solver = Diagonal(self.A, self.B, self.ridge, min(steps, _MOST_STEPS))
+        if (found := solver.solve(goal, self._rounded, self.cutoff, own_stream(rng))) is None:
+            return None
+        return _Solution(*found, solver.rank, self._accepted(found[1]), "precondition", "diagonal", solver.steps)
 
     def _from_sample(self, refinement: Refinement, rows: int, eps: float, rng: np.random.Generator) -> Iterate:
         """Solve on sampled rows. The sketch gives their scores, and later judges the answer."""

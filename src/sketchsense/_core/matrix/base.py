@@ -122,6 +122,12 @@ class Matrix(ABC):
         """Return the matrix in a form that a block's function can take along."""
         return self
 
+    def finished(self, factors: Array | float, dtype: DType) -> "Matrix":
+        """Return the outcome of `map_blocks` in that type, with its columns multiplied. It may be overwritten."""
+        return map_blocks(
+            lambda _, block: np.multiply(block.toarray(), factors, dtype=dtype, casting="same_kind"), self
+        )
+
     def hand_over(self, Y: "Matrix") -> Any:
         """Return the outcome of `map_blocks` as the array that suits the user who passed this matrix."""
         return Y.toarray()
@@ -320,6 +326,9 @@ class Matrix(ABC):
         """Record the exact Frobenius norm, which saves the pass that would find it."""
         self.norm, self._norm_known = norm, True
 
+    def know_zero_sums(self) -> None:  # noqa: B027 - most kinds have no use for it
+        """Record that `centered` has subtracted the matrix's own mean, which can save a pass."""
+
     def _norm(self) -> float:
         return linalg.norm((self if self.shape[0] >= self.shape[1] else self.H).column_norms())
 
@@ -434,7 +443,12 @@ class Stored(Matrix):
 
         def block_gram(block: Array, _: slice) -> Array:
             block = block.astype(working, copy=False)
-            return (linalg.adjoint(block) @ block).astype(double(working), copy=False)
+            if working.kind != "c":
+                return (block.T @ block).astype(double(working), copy=False)
+            # NumPy exploits the symmetry of real products only, which halves the work.
+            parts = real_columns(block)
+            G = (parts.T @ parts).astype(np.float64, copy=False)
+            return np.asarray(G[::2, ::2] + G[1::2, 1::2] + 1j * (G[::2, 1::2] - G[1::2, ::2]))
 
         return self.fold_rows(block_gram, add_into, min_rows=min(4 * self.shape[1], 2048))
 

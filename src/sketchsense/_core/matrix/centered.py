@@ -6,8 +6,9 @@ import numpy as np
 
 from .. import linalg
 from ..caching import cached_property
+from ..threads import spans, split
 from ..types import Array, DType, double
-from .base import Matrix, Sketch
+from .base import CACHE_ENTRIES, Matrix, Sketch
 
 
 @dataclass(eq=False)
@@ -47,7 +48,14 @@ class Centered(Matrix):
     def times(self, X: Array) -> Array:
         X = X.astype(double(X.dtype), copy=False)
         Y = self.inner.times(X)
-        Y -= np.outer(self.u, self.v.conj() @ X)
+        row = self.v.conj() @ X
+
+        def subtract(start: int, stop: int) -> None:
+            for rows in spans(start, stop, CACHE_ENTRIES // 4 // max(len(row), 1)):
+                # NumPy's inner loop should run along the longer side.
+                Y[rows] -= (row[:, None] * self.u[rows]).T if len(row) < 8 else self.u[rows, None] * row
+
+        split(subtract, len(Y), 2 * Y.size)
         return Y
 
     @cached_property
@@ -55,6 +63,9 @@ class Centered(Matrix):
         """The w with (A − u vᴴ)ᴴ(A − u vᴴ) = AᴴA − w vᴴ − v wᴴ."""
         w: Array = self.inner.adjoint_times(self.u[:, None])[:, 0] - np.vdot(self.u, self.u) / 2 * self.v
         return w
+
+    def know_zero_sums(self) -> None:
+        self._cross_term = len(self.u) / 2 * self.v
 
     @cached_property
     def _cancels_little(self) -> bool:

@@ -94,6 +94,12 @@ class Dense(Stored):
             return super().restricted(indices)
         return Dense(self.columns(indices), self.name, part_of_large=self._large)
 
+    def finished(self, factors: Array | float, dtype: DType) -> Matrix:
+        if self.steps or self.transposed or self.array.dtype != dtype:
+            return super().finished(factors, dtype)
+        self.array *= factors
+        return self
+
     def _usable_as_is(self, dtype: DType) -> bool:
         """Tell whether BLAS and the kernels can read the array in place."""
         strides = self.array.strides
@@ -163,9 +169,18 @@ class Dense(Stored):
     def moments(self, shift: Array | None = None) -> tuple[Array, Array]:
         def block_moments(block: Array, _: slice) -> tuple[Array, Array]:
             block = block.astype(double(self.dtype), copy=False) if shift is None else block - shift
-            return block.sum(axis=0), linalg.column_norms(block)
+            # NumPy's inner loop runs along a row, so short rows are laid end to end first.
+            fold = 256 // block.shape[1]
+            if fold < 4 or len(block) % fold or not block.flags.c_contiguous:
+                return block.sum(axis=0), linalg.column_norms(block)
+            long = block.reshape(-1, fold * block.shape[1])
+            return long.sum(axis=0).reshape(fold, -1).sum(axis=0), linalg.column_norms(
+                linalg.column_norms(long).reshape(fold, -1)
+            )
 
-        sums, norms = self.fold_rows(block_moments, add_moments, min_rows=256)
+        n = self.shape[1]
+        rows = max(CACHE_ENTRIES // n // max(256 // n, 1) * max(256 // n, 1), 256)
+        sums, norms = self.fold_rows(block_moments, add_moments, min_rows=rows, entries=0)
         return sums, self.finite(norms)
 
     def column_norms(self) -> Array:
