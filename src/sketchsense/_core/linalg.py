@@ -1,5 +1,6 @@
 """Small dense algebra that is safe at any scale."""
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,8 @@ def norm(X: Array) -> float:
     # A long single-precision dot product loses digits, so it is summed in pieces.
     piece = 2**15 if real(X.dtype) == np.float32 else max(entries.size, 1)
     pieces = (entries[start : start + piece] for start in range(0, entries.size, piece))
-    with np.errstate(all="ignore"):
+    # A long dot product would wake BLAS's threads, which then spin and take a core from whatever comes next.
+    with np.errstate(all="ignore"), serial_blas() if entries.size > 2**13 else nullcontext():
         square = sum(float(np.vdot(part, part).real) for part in pieces)
         safe = _safe_squares(square, real(X.dtype))
     return float(square**0.5 if safe else column_norms(entries[:, None])[0])
