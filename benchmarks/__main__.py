@@ -9,7 +9,8 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from . import counting, embedding, fourier, graph, imaging, kernels, linear_algebra, outside, recovery
+from . import counting, embedding, fourier, graph, imaging, kernels, linear_algebra, outside, pages, recovery
+from .floors import floor, rates
 from .harness import Case, Side, UnavailableError, run
 
 CASES = [
@@ -23,12 +24,9 @@ CASES = [
     *graph.CASES,
     *outside.CASES,
 ]
-PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
-START, END = "<!-- table -->", "<!-- end of table -->"
-HEADER = [
-    "| case | problem | peer | time, ours / peer's | ratio | must, goal | accuracy | extra MB |",
-    "|---|---|---|---|---|---|---|---|",
-]
+HEADER = pages.header(
+    "case", "problem", "peer", "time, ours / peer's", "floor", "ratio", "must, goal", "accuracy", "extra MB"
+)
 
 
 def machine() -> str:
@@ -38,7 +36,10 @@ def machine() -> str:
         {f"{lib['internal_api']} {lib.get('architecture', '')}".strip() for lib in threadpool_info()} - {"openmp"}
     )
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "scikit-learn", "spgl1"))
-    return f"Measured on {os.cpu_count()} cores of {model[1] if model else platform.machine()}, with {', '.join(kernels)} kernels, Python {platform.python_version()}, {packages}."  # noqa: E501
+    speeds = "It read memory at {:.0f} GB/s and multiplied matrices at {:.0f} GFLOP/s in float64.".format(
+        *(rate / 1e9 for rate in rates())
+    )
+    return f"Measured on {os.cpu_count()} cores of {model[1] if model else platform.machine()}, with {', '.join(kernels)} kernels, Python {platform.python_version()}, {packages}. {speeds}"  # noqa: E501
 
 
 def row(case: Case, ours: Side, peer: Side, accurate: bool) -> str:
@@ -49,22 +50,21 @@ def row(case: Case, ours: Side, peer: Side, accurate: bool) -> str:
         case.description,
         peer.name,
         f"{ours.seconds:.3g} s / {peer.seconds:.3g} s",
+        floor(case.name),
         f"**{ratio:.1f}×**{verdict}",
         f"{case.must:g}×, {case.goal:g}×",
         f"{case.measure} {ours.accuracy:.1e} / {peer.accuracy:.1e}",
         f"{ours.megabytes:.0f} / {peer.megabytes:.0f}",
     ]
-    return f"| {' | '.join(cells)} |"
+    return pages.row(*cells)
 
 
 def write(name: str, line: str) -> None:
-    before, rest = PAGE.read_text().split(START)
-    table, after = rest.split(END)
-    rows = {old.split("`")[1]: old for old in table.splitlines() if old.startswith("| `")} | {name: line}
-    lines = [*HEADER, *(rows[case.name] for case in CASES if case.name in rows), "", machine()]
-    draft = PAGE.with_suffix(".tmp")
-    draft.write_text("\n".join([before + START, *lines, END + after]))
-    draft.replace(PAGE)
+    table = pages.lines_of("performance.md", "table")
+    rows = {old.split("`")[1]: old for old in table if old.startswith("| `")} | {name: line}
+    pages.rewrite(
+        "performance.md", "table", [*HEADER, *(rows[case.name] for case in CASES if case.name in rows), "", machine()]
+    )
 
 
 def main() -> None:

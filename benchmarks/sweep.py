@@ -153,7 +153,7 @@ def main():
         print(job, flush=True)
         found = dict(ratios(JOBS[job][1]))
         losses = [
-            f"{name} ({ratio:.2f})" for name, ratio in sorted(found.items(), key=lambda each: each[1]) if ratio < 0.95
+            f"{name} ({ratio:.2f})" for name, ratio in sorted(found.items(), key=lambda each: each[1]) if ratio < 0.9
         ]
         median, least = statistics.median(found.values()), min(found.values())
         lines.append(

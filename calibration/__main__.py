@@ -5,23 +5,20 @@ import sys
 import traceback
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+
+from benchmarks import pages
 
 from .harness import Claim, Tally
 from .studies import STUDIES
 
-PAGE = Path(__file__).parent.parent / "docs" / "quality.md"
-START, END = "<!-- table -->", "<!-- end of table -->"
-HEADER = ["| figure | kind | claims | failed | truth / figure: median | greatest |", "|---|---|---|---|---|---|"]
+HEADER = pages.header("figure", "kind", "claims", "failed", "truth / figure: median", "greatest")
 
 
 def claims(name, seed):
     try:
-        with threadpool_limits(1):
-            return STUDIES[name].claims(seed)
+        return STUDIES[name].claims(seed)
     except Exception:
         print(f"{name}, seed {seed}: {traceback.format_exc(limit=-2)}", flush=True)
         return [Claim(name, "raises no error", np.nan, False)]
@@ -31,7 +28,7 @@ def row(figure, kind, tally):
     ratios = [claim.ratio for claim in tally.claims]
     spread = ["", ""] if np.isnan(ratios).all() else [f"{summary(ratios):.2g}" for summary in (np.median, np.max)]
     failed = f"{len(tally.failures)}{'' if tally.passed else ' (too many)'}"
-    return f"| {' | '.join([figure, kind, f'{len(ratios):,}', failed, *spread])} |"
+    return pages.row(figure, kind, f"{len(ratios):,}", failed, *spread)
 
 
 def main():
@@ -53,10 +50,7 @@ def main():
     total = f"{sum(study.runs for study in chosen):,} runs in all."
     print(total, "All pass." if passed else "SOME FAIL.")
     if len(chosen) == len(STUDIES):
-        before, rest = PAGE.read_text().split(START)
-        draft = PAGE.with_suffix(".tmp")
-        draft.write_text("\n".join([before + START, *HEADER, *rows, "", total, END + rest.split(END)[1]]))
-        draft.replace(PAGE)
+        pages.rewrite("quality.md", "table", [*HEADER, *rows, "", total])
     sys.exit(not passed)
 
 

@@ -1,13 +1,17 @@
 """What a study claims of a run, and when the claims of many runs pass."""
 
+import functools
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.stats
+from threadpoolctl import ThreadpoolController
 
 import sketchsense as ss
+
+_blas = functools.cache(ThreadpoolController)
 
 
 @dataclass
@@ -69,7 +73,7 @@ class Study:
 
     def claims(self, seed):
         """Return the claims of one run. A solver may say that it did not converge, but nothing else."""
-        with warnings.catch_warnings(action="error"):
+        with warnings.catch_warnings(action="error"), _blas().limit(limits=1):
             warnings.simplefilter("ignore", ss.ConvergenceWarning)
             return list(self.run(np.random.default_rng([seed, *self.name.encode()])))
 

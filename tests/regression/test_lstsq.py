@@ -252,3 +252,40 @@ def test_a9a(method, data):
     result = ss.lstsq(A, b, method=method, rng=0)
     assert result.rank == rank < 123
     assert_close(result.x, expected, 1e-10)
+
+
+def very_sparse(rng, shape, dtype):
+    sampler = lambda size: normal(rng, size, dtype)  # noqa: E731
+    A = scipy.sparse.random_array(shape, density=5 / min(shape), dtype=dtype, rng=rng, data_sampler=sampler).toarray()
+    (A if shape[0] > shape[1] else A.T)[:, 3] = 0
+    return A
+
+
+@pytest.fixture
+def _costly_factors(monkeypatch):
+    monkeypatch.setattr("sketchsense.regression._lstsq.FLOPS", 1e6)
+    monkeypatch.setattr("sketchsense.regression._factorize._QR_FLOPS", 1e6)
+
+
+@pytest.mark.usefixtures("_costly_factors")
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("shape", [(400, 100), (100, 400)])
+@pytest.mark.parametrize(("noise", "ridge"), [(0, 0), (1e-7, 0), (1, 0), (1, 0.5), (1e-7, 1e-9)])
+def test_a_well_conditioned_sparse_matrix_needs_no_factor(shape, dtype, noise, ridge, rng):
+    A = very_sparse(rng, shape, dtype)
+    b = A @ normal(rng, shape[1], dtype) + noise * normal(rng, shape[0], dtype)
+    fit = ss.lstsq(scipy.sparse.csr_array(A), b, ridge=ridge, rng=0)
+    stacked = (np.vstack([A, ridge**0.5 * np.eye(shape[1])]), np.append(b, np.zeros(shape[1]))) if ridge else (A, b)
+    assert (fit.preconditioner, fit.rank, fit.converged, fit.x.dtype) == ("diagonal", 99, True, dtype)
+    assert true_backward_error(*stacked, fit.x) <= fit.backward_error + eps_of(float) <= 8 * eps_of(dtype)
+    assert_close(fit.x, np.linalg.lstsq(*map(doubled, stacked))[0], 1e-9 + 100 * eps_of(dtype))
+
+
+@pytest.mark.usefixtures("_costly_factors")
+@pytest.mark.parametrize(("dtype", "apart"), [("float64", 0), ("float64", 1e-9), ("float32", 3e-7)])
+def test_dependent_columns_are_left_to_a_factor(dtype, apart, rng):
+    A = very_sparse(rng, (400, 100), dtype)
+    A[:, 0] = A[:, 1] + apart * A[:, 0]
+    fit, expected = (ss.lstsq(scipy.sparse.csr_array(A), np.ones(400), method=m, rng=0) for m in ("auto", "direct"))
+    assert fit.preconditioner != "diagonal"
+    assert fit.rank == expected.rank

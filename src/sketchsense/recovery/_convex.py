@@ -48,9 +48,12 @@ def spectral_guesses(program: Program, x: Array, max_steps: int) -> Iterator[Can
         progress.report("iterating", k, step.error)
         if step.error < record / 2:
             record, recorded = step.error, k
-        direct = step.error < finish_below and program.support(int(np.count_nonzero(step.x))).direct
+        # Only real problems have a direct finish.
+        direct = (
+            x.dtype.kind != "c" and step.error < finish_below and program.support(int(np.count_nonzero(step.x))).direct
+        )
         last = k == max_steps or k > recorded + 80
-        if (direct and x.dtype.kind != "c") or step.error < judge_below or last:
+        if direct or step.error < judge_below or last:
             step.x = step.x.astype(program.b.dtype, copy=False)
             R, G = program.A.residual(step.x[:, None], program.b[:, None])  # afresh, in full precision
             r, step.correlations = R[:, 0], G[:, 0]

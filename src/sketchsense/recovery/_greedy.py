@@ -113,7 +113,7 @@ class Greedy:
             if linalg.norm(r) <= 100 * signal.eps * signal.size:
                 x = without_noise_entries(signal, search.exact(), x)
         x = signal.rounded(x)
-        size = linalg.norm(search.b - search.A.apply(x))
+        size = linalg.norm(signal.residual(x))
         return Outcome(x, size, size <= search.target, method, steps, self.complaint(method, size / (signal.size or 1)))
 
     def iterate(self, signal: Signal, steps: Steps, method: str, *, norm: int = 2) -> Outcome:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._core import checks, linalg
 from .._core.caching import cached_property
 from .._core.matrix import Matrix, as_matrix, product
+from .._core.matrix.base import BLOCK_ENTRIES
 from .._core.matrix.operator import is_ours
 from .._core.results import warn_unconverged
 from .._core.threads import serial_blas
@@ -64,6 +65,13 @@ class Signal:
     def zeros(self) -> Array:
         """Return x = 0."""
         return np.zeros(self.A.shape[1], self.b.dtype)
+
+    def residual(self, x: Array) -> Array:
+        """Return b − A x, reading only the columns that count if they are few."""
+        on = np.flatnonzero(x != 0)
+        if self.A.has_rows and 16 * len(on) * len(self.b) <= min(self.A.entries, 16 * BLOCK_ENTRIES):
+            return np.asarray(self.b - self.A.columns(on) @ x[on])
+        return np.asarray(self.b - self.A.apply(x)) if len(on) else self.b
 
     def coarse(self, Y: Array) -> Array:
         """Return an operand in A's own precision, which is enough to choose columns by, and saves converting A."""

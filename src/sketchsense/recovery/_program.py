@@ -146,7 +146,7 @@ class Program:
     def judge(self, x: Array, y: Array, stage: str, correlations: Array | None = None) -> Candidate:
         """Compute the residual and the gap of a pair afresh, trusting nothing that a solver claims."""
         x = self.signal.rounded(np.maximum(x, 0) if self.nonnegative else x)
-        residual = self.b - self.A.apply(x) if x.any() else self.b
+        residual = self.signal.residual(x)
         y = self.feasible_dual(y, correlations) if y.any() else y
         objective = float(self.weights @ np.abs(x)) + self.fit.cost(residual)
         violation = self.fit.violation(residual) / (self.signal.size or 1.0)

@@ -43,7 +43,7 @@ def _restricted(program: Program, columns: Array) -> tuple[Evaluate, Callable[[A
 def working_sets(program: Program, lam: float, x: Array, max_steps: int) -> Iterator[Candidate]:
     """Solve on the support and the columns that violate the dual most, and repeat. A round is one pass."""
     A, b, norms = program.A, program.b, program.norms
-    r, stalled, error = b - A.apply(x) if x.any() else b, False, 1.0
+    r, stalled, error = program.signal.residual(x), False, 1.0
     for round_ in range(_MAX_ROUNDS):
         operand = program.signal.coarse(r) if error >= program.tol and not stalled and max_steps > 0 else r
         correlations, on = A.adjoint_apply(operand), x != 0

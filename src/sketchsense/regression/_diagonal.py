@@ -1,6 +1,6 @@
 """Least squares preconditioned by the column norms alone, for when a factor would cost far more.
 
-It is an attempt. A random vector is recovered alongside the solutions, which succeeds only if the rank is full and the
+It is an attempt. A random vector is recovered first, which succeeds only if the rank is full and the
 condition number modest, and the answer stands only if its backward error is shown to be at the rounding level.
 """
 
@@ -14,7 +14,7 @@ from .._core.cg import conjugate_gradients, dots
 from .._core.keys import gaussian
 from .._core.linalg import column_norms
 from .._core.matrix import Matrix
-from .._core.types import Array, epsilon
+from .._core.types import Array, double, epsilon
 from ._backward_error import stewart_bound
 from ._refine import Iterate, measure
 
@@ -35,9 +35,9 @@ class Diagonal:
         self.rank = int(np.count_nonzero(self.norms))
         self.norm = float(np.hypot(column_norms(self.norms)[0], (A.shape[1] * ridge) ** 0.5))
 
-    def _solved(self, right: Array, ridges: Array, depth: Array | float) -> Array | None:
-        """Solve (TᴴT + ridge·I) Z = right, with a ridge for each column, until the residuals shrink by `depth`."""
-        scales = np.hypot(self.norms, ridges**0.5)
+    def _solved(self, right: Array, ridge: float, depth: float) -> Array | None:
+        """Solve (TᴴT + ridge·I) Z = right, until the residuals shrink by `depth`."""
+        scales = np.hypot(self.norms, ridge**0.5)
         weights = np.divide(1, scales, out=np.zeros_like(scales), where=scales > 0)
         sizes = column_norms(weights * right)
         if not sizes.any():
@@ -45,7 +45,7 @@ class Diagonal:
 
         def scaled(Z: Array) -> Array:
             X = weights * Z
-            return np.asarray(weights * (self.T.normal(X) + ridges * X))
+            return np.asarray(weights * (self.T.normal(X) + ridge * X if ridge else self.T.normal(X)))
 
         steps = conjugate_gradients(scaled, weights * right / np.where(sizes > 0, sizes, 1))
         for Z, left in islice(steps, self.most_steps - self.steps):
@@ -67,11 +67,23 @@ class Diagonal:
         if self.wide:
             left = (self.B.toarray() - self.A.times(X) - self.ridge * Z) * (self.norms > 0)
             distances = column_norms(left) + _EPS * self.norm * lengths
-        elif errors.max() > goal and (D := self._solved(left, np.full(1, self.ridge), 1e-8)) is not None:
+        elif errors.max() > goal and (D := self._solved(left, self.ridge, 1e-8)) is not None:
             distances = 1.01 * np.sqrt(np.abs(dots(left, D)))
         if distances is not None:
             errors = np.fmin(errors, distances / self.norm / np.where(lengths > 0, lengths, np.nan))
         return iterate, left, errors
+
+    def _has_full_rank(self, cutoff: float, rng: np.random.Generator) -> bool:
+        """Tell whether, but for zero columns, no singular value with unit columns is near or below the cutoff."""
+        probe = gaussian(rng, self.norms.shape, double(self.T.dtype)) / np.where(self.norms > 0, self.norms, np.inf)
+        found = self._solved(self.T.normal(probe), 0.0, 1e-10)
+        if found is None or column_norms((found - probe) * self.norms)[0] > _PROBE_ERROR:
+            return False
+        if cutoff < 1e-8:
+            return True
+        # The probe can be recovered past a single value as small as single precision's cutoff. The inverse shows it.
+        inverse = self._solved(probe * self.norms**2, 0.0, 1e-6)
+        return inverse is not None and column_norms(inverse * self.norms)[0] * cutoff**2 * self.rank < 1e-3
 
     def solve(
         self, goal: float, rounded: Callable[[Array], Array], cutoff: float, rng: np.random.Generator
@@ -80,21 +92,14 @@ class Diagonal:
 
         Singular values below `cutoff` would not count toward the rank.
         """
-        used, k = self.norms > 0, self.B.shape[1]
-        if not (used.any() and self.norms[used].min() > 1e-60 and self.norm < 1e60):
+        used = self.norms > 0
+        if not (
+            used.any() and self.norms[used].min() > 1e-60 and self.norm < 1e60 and self._has_full_rank(cutoff, rng)
+        ):
             return None
         right = self.B.toarray() * used if self.wide else self.A.cross(self.B)
-        probe = gaussian(rng, used.shape, right.dtype) / np.where(used, self.norms, np.inf)
-        ridges, depths = np.append(np.full(k, self.ridge), 0), np.append(np.full(k, 30 * goal), 1e-11)
-        Z = self._solved(np.hstack([right, self.T.normal(probe)]), ridges, depths)
-        if Z is None or column_norms((Z[:, k:] - probe) * self.norms)[0] > _PROBE_ERROR:
+        if (Z := self._solved(right, self.ridge, 30 * goal)) is None:
             return None
-        # CG resolves an isolated small value, which the probe then shows by the length of this solution.
-        if cutoff > 1e-8:
-            inverse = self._solved(probe * np.where(used, self.norms, 0) ** 2, ridges[k:], 1e-6)
-            if inverse is None or column_norms(inverse * self.norms)[0] * cutoff**2 * self.rank > 1e-3:
-                return None
-        Z = Z[:, :k]
         for _ in range(_ROUNDS):
             iterate, left, errors = self._measured(Z, goal)
             if errors.max() <= goal:
@@ -103,7 +108,7 @@ class Diagonal:
                 # A change of x is a change of A x no larger than ‖A‖ times as much.
                 change = column_norms(X - iterate.X) / np.maximum(column_norms(X), 1e-300)
                 return measure(self.A, self.B, self.ridge, X), errors + change
-            if (correction := self._solved(left, ridges[:k], max(goal / errors.max() / 30, 1e-10))) is None:
+            if (correction := self._solved(left, self.ridge, max(goal / errors.max() / 30, 1e-10))) is None:
                 return None
             Z = Z + correction
         return None

@@ -26,7 +26,7 @@ METHODS = ("auto", "precondition", "sketch", "sample", "direct", "iterative")
 # Beyond this side, a square factor of a matrix with fewer entries than the factor is not worth its memory.
 _LARGEST_FACTOR = 5000
 # CG without a factor needs about this many steps at best; and if it needs more than that, a factor is safer.
-_FEWEST_STEPS, _MOST_STEPS = 40, 1000
+_FEWEST_STEPS, _MOST_STEPS = 60, 1500
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -257,7 +257,7 @@ class _Problem:
     def _without_factor(self, seconds: float, rng: np.random.Generator) -> _Solution | None:
         """Spend up to a third of what a factor would cost on plain CG, if that buys enough steps to have a chance."""
         T, goal = self.T, 2 * self.full_accuracy if self.tol is None else self.tol / 2
-        steps = int(seconds / 3 / (T.pass_seconds + T.seconds(self.B.shape[1] + 1) + 5e-5))
+        steps = int(seconds / 3 / (T.pass_seconds + T.seconds(self.B.shape[1]) + 5e-5))
         if steps < _FEWEST_STEPS or not T.has_rows:
             return None
         solver = Diagonal(self.A, self.B, self.ridge, min(steps, _MOST_STEPS))

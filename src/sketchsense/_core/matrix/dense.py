@@ -92,7 +92,17 @@ class Dense(Stored):
     def restricted(self, indices: Array) -> Matrix:
         if self.shape[0] * len(indices) > max(BLOCK_ENTRIES, self.entries // 2):
             return super().restricted(indices)
-        return Dense(self.columns(indices), self.name, part_of_large=self._large)
+        if not self._large or self.array.flags.c_contiguous or self.dtype.kind == "c":
+            return Dense(self.columns(indices), self.name, part_of_large=self._large)
+        # The kernel that applies A and Aᴴ in one read needs rows.
+        out = np.empty((self.shape[0], len(indices)), self.dtype)
+
+        def gather(start: int, stop: int) -> None:
+            for rows in spans(start, stop, 128):
+                out[rows] = self._prepared(self.array[rows, indices], rows, indices)
+
+        split(gather, len(out), 8 * out.size)
+        return Dense(out, self.name, part_of_large=True)
 
     def finished(self, factors: Array | float, dtype: DType) -> Matrix:
         if self.steps or self.transposed or self.array.dtype != dtype:

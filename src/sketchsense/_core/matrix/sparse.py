@@ -108,8 +108,8 @@ class Sparse(Stored):
         A = self.array
         if self.entries < COMPILED_ENTRIES:
             with np.errstate(all="ignore"):
-                W = Y if X is None else _product(A, X) if Y is None else Y + _product(A, X)
-            return W, _product(self.H.array, W.conj()).conj() if back else None
+                W = Y if X is None else A @ X if Y is None else Y + A @ X
+            return W, (self.H.array @ W.conj()).conj() if back else None
 
         from .sparse_kernels import sweep
 
@@ -185,11 +185,6 @@ class Sparse(Stored):
         for p in np.flatnonzero(~np.isfinite(entries.data))[:1]:
             row, column = self.corner[0] + int(entries.row[p]), self.corner[1] + int(entries.col[p])
             checks.reject_entry(self.name, entries.data[p], row, column)
-
-
-def _product(A: Any, X: Array) -> Array:
-    # SciPy's loop for several vectors is slower than that for one until there are about four.
-    return np.array([A @ x for x in X.T]).T if 1 < X.shape[1] < 4 else np.asarray(A @ X)
 
 
 def canonical(A: Any) -> Any:

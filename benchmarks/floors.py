@@ -1,0 +1,69 @@
+"""What each case would take if the machine's bandwidth, or its rate in a matrix product, were the only limit."""
+
+import functools
+import math
+import timeit
+
+import numpy as np
+
+
+def passes(count, size):
+    """Return the work of reading `size` bytes that many times."""
+    return f"{count} pass{'es' * (count != 1)}", count * size, 0
+
+
+def flops(count):
+    return f"{count / 1e9:.2g} GFLOP" if count < 1e11 else f"{count / 1e9:.0f} GFLOP", 0, count
+
+
+_GAUSSIAN = 2000 * 8000 * 8
+# The counts are those of our methods on these problems, as a profile shows them. For the sparsifier, the projection and the
+# counters it is the one pass that any method needs.
+WORK = {
+    "lstsq-ill": passes(20, 8e8),
+    "lstsq-narrow": passes(4, 8e8),
+    "svd-dense": flops((13 * 4 * 16 + 2 * 50) * 6e7),
+    "svd-sparse": passes(16, 4e6 * 12),
+    "interpolative": passes(4, 1.28e8),
+    "leverage_scores": flops(2e8 * 2 * 400),
+    "frequent-directions": flops(1e5 / 60 * 2 * 120 * 120 * 1000),
+    "recover": passes(13, _GAUSSIAN),
+    "omp": flops(17 * 2 * 32 * 1.6e7),
+    "htp": passes(8, _GAUSSIAN),
+    "subspace_pursuit": passes(8, _GAUSSIAN),
+    "omp-batch": flops(2e4 * 2 * 256 * (64 + 8 * 9 / 2)),
+    "lasso": passes(9, _GAUSSIAN),
+    "basis_pursuit": flops(160 * 5 * 2**18 * 18),
+    "ssmp": passes(2, 8e6 * 12),
+    "sparse_fft": passes(1, 4.6e4 * 64),
+    "sparse_fft-noisy": passes(1, 4.6e4 * 64),
+    "project": passes(1, 1.6e9),
+    "count-sketch": passes(1, 8e7),
+    "misra-gries": passes(1, 8e7),
+    "nystrom": flops(20_433 * 215**2),
+    "ridge": flops(4 * 20_433**2 / 2 * 40),
+    "mri": flops(101 * 5 * 2**16 * 16),
+    "mri-coils": flops(323 * 8 * 5 * 41_400 * math.log2(41_400)),
+    "sparsify": passes(1, 4e6 * 12),
+    "sparsify-large": passes(1, 4e7 * 12),
+    "disk-pca": passes(3, 2e9),
+    "disk-lstsq": flops(2 * 2.5e6 * 101**2),
+    "dask-svd": flops((8 * 4 * 16 + 2 * 20) * 4e8),
+    "dask-lstsq": passes(14, 1.6e9),
+}
+
+
+@functools.cache
+def rates():
+    """Measure the bytes read and the float64 operations done in a second, by all cores."""
+    tall, square = np.ones((100_000, 1000)), np.ones((3000, 3000))
+    read, product = (
+        min(timeit.repeat(call, number=1, repeat=7)) for call in (lambda: tall @ tall[0], lambda: square @ square)
+    )
+    return tall.nbytes / read, 2 * 3000**3 / product
+
+
+def floor(name):
+    """Return the case's floor, with what it consists of."""
+    what, size, operations = WORK[name]
+    return f"{max(size / rates()[0], operations / rates()[1]):.2g} s: {what}"
