@@ -17,8 +17,8 @@ def flops(count):
 
 
 _GAUSSIAN = 2000 * 8000 * 8
-# The counts are those of our methods on these problems, as a profile shows them. For the sparsifier, the projection and the
-# counters it is the one pass that any method needs.
+# The counts are those of our methods on these problems, as a profile shows them. For the sparsifier, the projection
+# and the counters it is the one pass that any method needs.
 WORK = {
     "lstsq-ill": passes(20, 8e8),
     "lstsq-narrow": passes(4, 8e8),
