@@ -10,6 +10,7 @@ from problems import DTYPES, KINDS, assert_close, doubled, eps_of, normal, true_
 from sklearn.datasets import load_svmlight_file
 
 import sketchsense as ss
+from sketchsense.regression._intercept import with_intercept
 
 ACCURATE = ["auto", "precondition", "direct"]
 accurate = pytest.mark.parametrize("method", ACCURATE)
@@ -289,3 +290,13 @@ def test_dependent_columns_are_left_to_a_factor(dtype, apart, rng):
     fit, expected = (ss.lstsq(scipy.sparse.csr_array(A), np.ones(400), method=m, rng=0) for m in ("auto", "direct"))
     assert fit.preconditioner != "diagonal"
     assert fit.rank == expected.rank
+
+
+@accurate
+def test_centring_keeps_sparse_dummy_variables_dependent(method, rng):
+    A = np.hstack([np.eye(3)[rng.choice(3, 30_000, p=[0.7, 0.2, 0.1])] for _ in range(4)])
+    b = rng.standard_normal(len(A))
+    fit = with_intercept(
+        lambda M, y: ss.lstsq(M, y, ridge=1.0, method=method, rng=0), scipy.sparse.csr_array(A), b, 1.0, None
+    )
+    assert fit.rank == np.linalg.matrix_rank(A) == 9

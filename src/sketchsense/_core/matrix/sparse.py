@@ -157,14 +157,22 @@ class Sparse(Stored):
                 np.maximum.at(largest, self._column_of_entries(part), np.abs(self.array.data[part]).astype(float))
             unit = linalg.power_of_two(largest)
             sums, squares, zeros = np.zeros(n, double(self.dtype)), np.zeros(n), np.full(n, m)
+            leading = np.zeros_like(sums)
             for part in parts:
                 columns = self._column_of_entries(part)
                 values = (self.array.data[part] - offset[columns]).astype(sums.dtype, copy=False)
+                values /= unit[columns]
+                squares += np.bincount(columns, np.abs(values) ** 2, n)
+                if shift is not None:
+                    # This sum corrects a mean, and a running sum of equal entries drifts. Leading bits add exactly.
+                    high = np.rint(values * 2.0**20) * 2.0**-20
+                    np.add.at(leading, columns, high)
+                    values -= high
                 np.add.at(sums, columns, values)
-                squares += np.bincount(columns, np.abs(values / unit[columns]) ** 2, n)
                 zeros -= np.bincount(columns, minlength=n)
             norms = unit * np.sqrt(squares + zeros * np.abs(offset / unit) ** 2)
-        return self._conjugated(sums - zeros * self.finite(offset)), self.finite(norms)
+            sums = (leading * unit - zeros * self.finite(offset)) + sums * unit
+        return self._conjugated(sums), self.finite(norms)
 
     def column_norms(self) -> Array:
         with np.errstate(all="ignore"):
