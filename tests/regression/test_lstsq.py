@@ -300,3 +300,12 @@ def test_centring_keeps_sparse_dummy_variables_dependent(method, rng):
         lambda M, y: ss.lstsq(M, y, ridge=1.0, method=method, rng=0), scipy.sparse.csr_array(A), b, 1.0, None
     )
     assert fit.rank == np.linalg.matrix_rank(A) == 9
+
+
+def test_weighted_centring_leaves_nothing_of_a_constant_sparse_column(rng):
+    A, b, weights = rng.standard_normal((400, 6)), rng.standard_normal(400), rng.uniform(0.1, 10, 400)
+    A[:, :3] = [0.1, 0.7, 1.3]
+    fit = with_intercept(
+        lambda M, y: ss.lstsq(M, y, ridge=1.0, weights=weights, rng=0), scipy.sparse.csr_array(A), b, 1.0, weights
+    )
+    assert fit.rank == np.linalg.matrix_rank(A) == 4

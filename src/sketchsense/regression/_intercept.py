@@ -67,7 +67,10 @@ def _centred(A: Any, shares: Array | None) -> tuple[Any, Array]:
     mean = matrix.moments()[0] / m
     mean += matrix.moments(mean)[0] / m  # so that a constant column becomes exactly zero
     if shares is not None:
-        mean = mean + matrix.centered(mean).adjoint_apply(shares).conj()
+        correction = matrix.centered(mean).adjoint_apply(shares).conj()
+        if scipy.sparse.issparse(A):  # its mean is subtracted after the sums, which leaves noise in a constant column
+            correction[matrix.moments(mean)[1] == 0] = 0
+        mean = mean + correction
     return matrix.centered(mean), mean
 
 
