@@ -283,6 +283,13 @@ def test_a_well_conditioned_sparse_matrix_needs_no_factor(shape, dtype, noise, r
 
 
 @pytest.mark.usefixtures("_costly_factors")
+def test_columns_of_very_different_lengths_are_left_to_a_factor(rng):
+    A, scales = very_sparse(rng, (400, 100), float), np.geomspace(1, 1e14, 100)
+    x = normal(rng, 100) * A.any(axis=0)
+    assert_close(ss.lstsq(scipy.sparse.csr_array(A * scales), A @ x, rng=0).x * scales, x, 1e-13)
+
+
+@pytest.mark.usefixtures("_costly_factors")
 @pytest.mark.parametrize(("dtype", "apart"), [("float64", 0), ("float64", 1e-9), ("float32", 3e-7)])
 def test_dependent_columns_are_left_to_a_factor(dtype, apart, rng):
     A = very_sparse(rng, (400, 100), dtype)

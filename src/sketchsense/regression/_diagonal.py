@@ -20,6 +20,8 @@ from ._refine import Iterate, measure
 
 _EPS = epsilon(np.float64)
 _ROUNDS = 3
+# The backward error is that of A as a whole, which says little about columns this much shorter than others.
+_SPREAD = 1e3
 # A direction that CG has not resolved leaves about 1 of error in a probe with standard normal entries.
 _PROBE_ERROR = 1e-6
 
@@ -93,9 +95,9 @@ class Diagonal:
         Singular values below `cutoff` would not count toward the rank.
         """
         used = self.norms > 0
-        if not (
-            used.any() and self.norms[used].min() > 1e-60 and self.norm < 1e60 and self._has_full_rank(cutoff, rng)
-        ):
+        if not (used.any() and 1e-60 < self.norms.max() < _SPREAD * self.norms[used].min() and self.norm < 1e60):
+            return None
+        if not self._has_full_rank(cutoff, rng):
             return None
         right = self.B.toarray() * used if self.wide else self.A.cross(self.B)
         if (Z := self._solved(right, self.ridge, 30 * goal)) is None:

@@ -258,7 +258,8 @@ class _Problem:
         """Spend up to a third of what a factor would cost on plain CG, if that buys enough steps to have a chance."""
         T, goal = self.T, 2 * self.full_accuracy if self.tol is None else self.tol / 2
         steps = int(seconds / 3 / (T.pass_seconds + T.seconds(self.B.shape[1]) + 5e-5))
-        if steps < _FEWEST_STEPS or not T.has_rows:
+        # A dense matrix buys that many only if it is nearly square, and then it is seldom well conditioned.
+        if steps < _FEWEST_STEPS or not T.has_rows or 2 * T.entries > T.shape[0] * T.shape[1]:
             return None
         solver = Diagonal(self.A, self.B, self.ridge, min(steps, _MOST_STEPS))
         if (found := solver.solve(goal, self._rounded, self.cutoff, own_stream(rng))) is None:
