@@ -86,7 +86,7 @@ CASES = [
     (svd, "rows, from 20,000 × 3,000", "m", "(m + n)·rank"),
     (sparse_svd, "rows, from 4 million non-zeros", "non-zeros", "(m + n)·rank"),
     (interpolative, "rows, from 8,000 × 2,000", "m", "(m + n)·rank"),
-    (recover, "columns, from 2,000 × 8,000", "n", "m·n, for a float32 copy"),
+    (recover, "columns, from 2,000 × 8,000", "n", "m·sparsity + n"),
     (frequent_directions, "rows, from 100,000 × 1,000", "m", "constant"),
     (count_sketch, "keys, from 10 million", "keys", "constant"),
     (nystrom, "points, from 20,000", "n", "n·rank"),

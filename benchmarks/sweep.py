@@ -18,6 +18,7 @@ from sklearn.utils.extmath import randomized_svd
 import sketchsense as ss
 
 from . import pages
+from .harness import PAUSE
 from .recovery import sparse_vector
 
 SHAPES = [(100, 10), (1000, 100), (300, 300), (20_000, 20), (5000, 300), (1000, 1000), (200, 4000), (300_000, 10)]
@@ -138,7 +139,7 @@ def ratios(cases):
     for name, ours, peers, accurate in cases():
         times = [seconds for answer, seconds in map(fastest, peers) if accurate is None or accurate(answer)]
         if times and min(times) >= SHORTEST:
-            time.sleep(0.1)  # for the peer's BLAS threads to stop spinning
+            time.sleep(PAUSE)  # for the peer's BLAS threads to stop spinning
             result, seconds = fastest(ours)
             if seconds > 1:  # that may have been the compiler
                 seconds = min(seconds, fastest(ours)[1])

@@ -79,7 +79,7 @@ def damped_factor(R: Array, diagonal: Array) -> Array:
 
 def dense_svd(X: Array) -> tuple[Array, Array, Array]:
     """Return the thin SVD by LAPACK, through the slower QR iteration in the rare case that it fails."""
-    with serial_blas(X.size * min(X.shape) < 2**25):
+    with serial_blas(X.size * min(X.shape) < 2**24):
         try:
             U, s, Vh = scipy.linalg.svd(X, full_matrices=False, check_finite=False)
         except np.linalg.LinAlgError:

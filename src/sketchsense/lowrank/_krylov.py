@@ -10,6 +10,7 @@ import numpy as np
 
 from .._core import linalg, progress
 from .._core.matrix import Matrix, as_matrix, map_blocks
+from .._core.matrix.sparse import COMPILED_ENTRIES
 from .._core.orthonormal import orthonormal_basis, orthonormalize
 from .._core.types import Array, double
 from ._task import Subspace, Task
@@ -130,7 +131,9 @@ def _side_by_side(_: slice, left: Matrix, right: Matrix) -> Array:
 def block_width(task: Task) -> int:
     """Return the width of block to start with: whole SIMD strips, unless each vector costs a product."""
     rank = task.rank or 48
-    if task.T.seconds(16) > 8 * task.T.seconds(1):
+    # Too few non-zeros for the compiled kernels, in a large matrix, go through SciPy one vector after another.
+    few = task.T.entries < min(COMPILED_ENTRIES, task.T.shape[0] * task.T.shape[1] / 100)
+    if few or task.T.seconds(16) > 8 * task.T.seconds(1):
         return max(min(rank + 1, 4), rank // 6)
     return 16 * max(1, round(rank / 80))
 

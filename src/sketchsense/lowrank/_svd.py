@@ -236,9 +236,9 @@ def _auto(task: Task) -> tuple[Subspace, str]:
     """
     T, n = task.T, task.T.shape[1]
     by_lapack = direct_seconds(task) if T.has_rows else np.inf
-    # In complex arithmetic an eigendecomposition costs nearly as much as the SVD of a square matrix.
-    square = T.dtype.kind == "c" and T.shape[0] < 2 * n <= 8 * (task.rank or 0)
-    if by_lapack < 1e-3 or (square and T.has_rows):
+    # For many vectors of a nearly square matrix, the eigendecomposition and what follows cost as much as the SVD.
+    square = T.shape[0] < 2 * n <= 8 * (task.rank or 0)
+    if by_lapack < 1e-3 or (square and T.has_rows and T.holds(6 * n * n)):
         return direct(task), "direct"
     by_lapack += T.pass_seconds
     width, size = block_width(task), min(2 * (task.rank or 20) + 100, n)
