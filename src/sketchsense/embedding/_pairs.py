@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core import linalg
-from .._core.matrix import Matrix
+from .._core.matrix import Matrix, as_matrix
 from .._core.matrix.base import BLOCK_ENTRIES, CACHE_ENTRIES
 from .._core.threads import serial_blas, spans
 from .._core.types import Array, double
@@ -14,10 +14,10 @@ _FEWEST_POINTS, _MOST_POINTS = 16, 256
 def _distances(X: Array) -> Array:
     """Return the distances between the rows, each to about eight digits however small it is."""
     first, second = np.triu_indices(len(X), 1)
-    centred = np.subtract(X, X[0], dtype=double(X.dtype))
-    unit = float(linalg.power_of_two(linalg.norm(centred)))
-    centred /= unit
-    G = (centred @ linalg.adjoint(centred)).real
+    X = X.astype(double(X.dtype), copy=False)
+    centred = as_matrix(X).centered(X[0])
+    unit = float(linalg.power_of_two(centred.norm))
+    G = centred.scaled(1 / unit).H.gram(X.dtype).real
     sizes = G.diagonal()[first] + G.diagonal()[second]
     squares = sizes - 2 * G[first, second]
     distances: Array = unit * np.sqrt(np.maximum(squares, 0))
@@ -25,7 +25,7 @@ def _distances(X: Array) -> Array:
     close = np.flatnonzero(squares <= 1e-6 * sizes + 1e-280)
     for part in spans(0, len(close), CACHE_ENTRIES // X.shape[1]):
         pairs = close[part]
-        distances[pairs] = linalg.column_norms(np.subtract(X[first[pairs]], X[second[pairs]], dtype=centred.dtype).T)
+        distances[pairs] = linalg.column_norms((X[first[pairs]] - X[second[pairs]]).T)
     return distances
 
 

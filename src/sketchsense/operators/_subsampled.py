@@ -125,6 +125,7 @@ class SubsampledFourier(_Subsampled):
 
     def __init__(self, m: int, n: int, *, signs: bool = True, rng: Seed = None) -> None:
         super().__init__(m, n, signs, rng, np.complex128)
+        self._column_norm = 1.0  # every entry has the size 1/√m
         self._stages: dict[DType, tuple[Array, Any, Any]] = {}
 
     def _pruned(self, X: Array) -> tuple[Array, Any, Any] | None:
@@ -141,13 +142,20 @@ class SubsampledFourier(_Subsampled):
             twiddles = self._entries(self.rows[:, None], np.arange(_WAYS)).ravel().astype(dtype)
             pointers = np.arange(0, m * _WAYS + 1, _WAYS, dtype=np.int32)
             last = scipy.sparse.csr_array((twiddles, columns, pointers), (m, n))
-            self._stages[dtype] = self._weights.astype(real(dtype)), last, last.conj().T
+            self._stages[dtype] = np.repeat(self._weights.astype(real(dtype)), 2), last, last.conj().T
         return self._stages[dtype]
 
     def _forward(self, X: Array) -> Array:
         if (stage := self._pruned(X)) is None:
             return super()._forward(X)
-        short = scipy.fft.fft((stage[0] * X[:, 0]).reshape(-1, _WAYS), axis=0, overwrite_x=True, workers=workers(X))
+        # NumPy multiplies a complex vector by a real one faster as pairs of real numbers.
+        x = np.ascontiguousarray(X[:, 0], stage[1].dtype)
+        short = scipy.fft.fft(
+            (x.view(stage[0].dtype) * stage[0]).view(x.dtype).reshape(-1, _WAYS),
+            axis=0,
+            overwrite_x=True,
+            workers=workers(X),
+        )
         return np.asarray(stage[1] @ short.ravel())[:, None]
 
     def _backward(self, Y: Array) -> Array:
@@ -155,7 +163,7 @@ class SubsampledFourier(_Subsampled):
             return super()._backward(Y)
         short = (stage[2] @ Y[:, 0]).reshape(-1, _WAYS)
         x: Array = scipy.fft.ifft(short, axis=0, norm="forward", overwrite_x=True, workers=workers(short)).ravel()
-        x *= stage[0]
+        np.multiply(pairs := x.view(stage[0].dtype), stage[0], out=pairs)
         return x[:, None]
 
     def _transform(self, X: Array, inverse: bool) -> Array:

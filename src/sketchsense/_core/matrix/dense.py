@@ -11,7 +11,8 @@ from .. import linalg
 from ..caching import cached_property
 from ..threads import spans, split
 from ..types import Array, DType, double, floating, real
-from .base import BLOCK_ENTRIES, CACHE_ENTRIES, FLOPS, Matrix, Sketch, Stored, add_into, add_moments
+from .base import BLOCK_ENTRIES, CACHE_ENTRIES, FLOPS, Matrix, Sketch, add_moments
+from .stored import Stored, add_into
 
 #: Below this many entries BLAS is done long before the compiler would be.
 COMPILED_ENTRIES = 2**22

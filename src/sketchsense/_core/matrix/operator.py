@@ -27,6 +27,9 @@ class Operator(Matrix):
     #: What a product costs, in entries of a dense matrix; by default about as much as a few FFTs.
     cost: int | None = None
 
+    #: The norm that all columns have, if it is known.
+    column_norm: float | None = None
+
     has_rows = False
 
     @cached_property
@@ -42,6 +45,9 @@ class Operator(Matrix):
 
     def times(self, X: Array) -> Array:
         return self.forward(X)
+
+    def rough_column_norms(self) -> Array:
+        return super().rough_column_norms() if self.column_norm is None else np.full(self.shape[1], self.column_norm)
 
     def scaled(self, factors: Array | float) -> Matrix:
         column = np.reshape(factors, (-1, 1))
@@ -109,7 +115,8 @@ def from_linear_operator(operator: Any, name: str) -> Operator:
             operator.rmatmat(np.zeros((m, 1), dtype))
         except (NotImplementedError, TypeError):
             raise TypeError(f"{name} is a LinearOperator without an adjoint; give it rmatvec") from None
-    return Operator(guarded(operator.matmat, m), guarded(operator.rmatmat, n), (m, n), dtype, name)
+    norm = getattr(operator, "_column_norm", None) if trusted else None
+    return Operator(guarded(operator.matmat, m), guarded(operator.rmatmat, n), (m, n), dtype, name, None, norm)
 
 
 def product(A: Matrix, B: Matrix) -> Operator:

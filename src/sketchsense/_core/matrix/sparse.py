@@ -11,7 +11,8 @@ from .. import checks, linalg
 from ..caching import cached_property
 from ..threads import spans, split
 from ..types import Array, DType, double, floating
-from .base import BLOCK_ENTRIES, FLOPS, Matrix, Sketch, Stored, add_into
+from .base import BLOCK_ENTRIES, FLOPS, Matrix, Sketch
+from .stored import Stored, add_into
 
 #: Below this many non-zeros SciPy is done long before the compiler would be.
 COMPILED_ENTRIES = 2**18

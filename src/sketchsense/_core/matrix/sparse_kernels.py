@@ -8,7 +8,7 @@ import numpy as np
 from ..simd import fma, kernel, load, packed, packed_zeros, prefetch, read, store, unpacked, zero
 from ..threads import spans, split
 from ..types import Array, DType
-from .base import add_into
+from .stored import add_into
 
 
 @kernel
