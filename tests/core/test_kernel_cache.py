@@ -216,9 +216,9 @@ def test_a_kernel_depends_on_the_width_of_a_strip(monkeypatch):
 
 def test_strips_follow_the_target_and_not_the_host(monkeypatch):
     monkeypatch.setattr(numba.config, "CPU_FEATURES", "+avx2,-avx512f")
-    assert simd._strip_bytes() == 64
+    assert not simd.target_has("avx512f")
     monkeypatch.setattr(numba.config, "CPU_FEATURES", "+avx2,+avx512f")
-    assert simd._strip_bytes() == 128
+    assert simd.target_has("avx512f")
 
 
 def test_every_kernel_has_the_same_fingerprint_in_every_process():

@@ -126,7 +126,7 @@ def test_dominant_values_in_single_precision_need_no_second_route(dominant, monk
     found, s, residuals = search(A, 20, 1e-3, rng)
     np.testing.assert_allclose(s, values[:20], rtol=1e-3)
     assert residuals.max() < 2e-3
-    assert found.gram_times_V is None
+    assert found.known is None
 
 
 def test_the_second_route_goes_on_from_the_first(rng):
@@ -151,7 +151,7 @@ def test_a_search_goes_on_in_double_precision(rng):
 def test_the_product_that_comes_with_a_subspace(dtype, rng):
     A = with_spectrum(rng, 300, 250, i**-0.5, dtype)
     found = search(A, 10, 1e-3, rng)[0]
-    assert_close(found.gram_times_V, doubled(A).conj().T @ (doubled(A) @ found.V), 30 * eps_of(dtype))
+    assert_close(found.known.product, doubled(A).conj().T @ (doubled(A) @ found.V), 30 * eps_of(dtype))
 
 
 def test_long_vectors_through_the_compiled_basis(rng):
@@ -159,7 +159,7 @@ def test_long_vectors_through_the_compiled_basis(rng):
     problem = SVDProblem(as_matrix(scipy.sparse.diags_array(values).tocsr()), 10, 0.0, 1e-6, None, rng)
     found = krylov(problem, 16, lambda _width, _size: True)
     np.testing.assert_allclose(np.abs(found.V[:10]), np.eye(10), atol=1e-3)
-    np.testing.assert_allclose(found.values, values[:10], rtol=1e-6)
+    np.testing.assert_allclose(found.known.s, values[:10], rtol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -1,18 +1,19 @@
 """Large matrices are searched in low precision, and what is reported of them is as true as of small ones."""
 
-from dataclasses import replace
+from contextlib import ExitStack
 
 import dask.array
 import numpy as np
 import pytest
+import scipy.sparse
 from problems import assert_close, normal, with_spectrum
 from threadpoolctl import threadpool_limits
 
 import sketchsense as ss
+from calibration.mixed_precision import forced
 from sketchsense._core import tiles
 from sketchsense._core.types import Precision
-from sketchsense.lowrank import _svd
-from sketchsense.lowrank._svd._plan import Attempt, SamplePlan
+from sketchsense.lowrank._svd._plan import Attempt
 
 TOL = 1e-3
 ROUTES = {
@@ -25,21 +26,15 @@ ROUTES = {
 
 
 @pytest.fixture
-def first(monkeypatch):
-    """Put a route before the plan's own, and let small matrices take the kernels."""
-    monkeypatch.setattr("sketchsense._core.cost.COMPILED_DENSE_ENTRIES", 1)
-    plan_svd = _svd.plan_svd
+def first():
+    """Force a route until the test ends."""
+    with ExitStack() as stack:
 
-    def put_first(route):
-        def plan(costs, rank, method, tol, scores_only):
-            sample = SamplePlan(costs.shape[0] // 4, kept=14, corrected=8, probes=8)
-            usual = plan_svd(costs, rank, "direct", tol)
-            return replace(usual, attempts=(ROUTES[route], *usual.attempts), block_width=16, sample=sample)
+        def put_first(route):
+            stack.enter_context(forced(ROUTES[route]))
+            return ROUTES[route].method
 
-        monkeypatch.setattr(_svd, "plan_svd", plan)
-        return ROUTES[route].method
-
-    return put_first
+        yield put_first
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +94,17 @@ def test_a_direction_in_one_row_is_not_missed_by_the_sample(seed, first, decayin
     A = decaying - np.outer(decaying @ direction, direction)
     A[seed] = 0.22 * direction
     check(ss.svd(A, 5, rng=seed), A)
+
+
+@pytest.mark.parametrize("unit", [1e-100, 1e-30, 1e30, 1e100])
+@pytest.mark.parametrize("kind", [np.asarray, scipy.sparse.csr_array])
+@pytest.mark.parametrize("wide", [False, True])
+def test_a_mean_beyond_the_range_of_single_precision(wide, kind, unit, first, decaying):
+    first("krylov")
+    X = (decaying[:400].T if wide else decaying[:400]) + 1e-3
+    result = ss.pca(kind(unit * X), 5, rng=0)
+    assert (result.method, result.converged) == ("krylov", True)
+    np.testing.assert_allclose(result.singular_values / unit, np.linalg.svdvals(X - X.mean(axis=0))[:5], rtol=TOL)
 
 
 @pytest.mark.parametrize("scale", [False, True])

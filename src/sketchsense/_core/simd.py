@@ -17,16 +17,26 @@ from numba.core import cgutils, codegen, config, types
 from numba.extending import models, register_model
 
 from .compiler import intrinsic
+from .system import CACHE_LINE_BYTES
 from .types import Array, DType
 
 
-def _strip_bytes() -> int:
-    """Return the size of two registers of Numba's target: this processor, unless the user has named another."""
+def target_has(feature: str) -> bool:
+    """Tell whether Numba's target has a feature. The target is this processor, unless the user has named another."""
     features = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-    return 128 if "+avx512f" in features.split(",") else 64
+    return f"+{feature}" in features.split(",")
 
 
-STRIP_BYTES = _strip_bytes()
+REGISTER_BYTES = 64 if target_has("avx512f") else 32
+STRIP_BYTES = 2 * REGISTER_BYTES
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DType) -> Array:
+    """Return an array in C order that starts on a cache line."""
+    size = math.prod(shape) * dtype.itemsize
+    raw = np.zeros(size + CACHE_LINE_BYTES, np.uint8)
+    offset = -raw.ctypes.data % CACHE_LINE_BYTES
+    return raw[offset : offset + size].view(dtype).reshape(shape)
 
 
 def packed_zeros(rows: int, width: int, dtype: DType) -> Array:
@@ -38,10 +48,7 @@ def packed_zeros(rows: int, width: int, dtype: DType) -> Array:
 
 def strip_zeros(rows: int, strips: int, dtype: DType) -> Array:
     """Return a packed zero block that starts on a cache line."""
-    size = rows * strips * STRIP_BYTES
-    raw = np.zeros(size + 64, np.uint8)
-    offset = -raw.ctypes.data % 64
-    return raw[offset : offset + size].view(dtype).reshape(rows, strips, STRIP_BYTES // dtype.itemsize)
+    return aligned_zeros((rows, strips, STRIP_BYTES // dtype.itemsize), dtype)
 
 
 def unpacked(block: Array, width: int) -> Array:
@@ -184,16 +191,20 @@ def read(_: Any, memory: Any, index: Any) -> Any:
     return memory.dtype(memory, types.intp), generate
 
 
+def write_prefetch(builder: Any, pointer: Any) -> None:
+    """Write the instruction that fetches a line of data into the second-level cache, for reading."""
+    word = cgutils.int32_t
+    declaration = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+    function = cgutils.get_or_insert_function(builder.module, declaration, "llvm.prefetch.p0")
+    builder.call(function, [pointer, word(0), word(2), word(1)])
+
+
 @intrinsic(lambda memory, index: None)
 def prefetch(_: Any, memory: Any, index: Any) -> Any:
     """Start fetching ``memory[index]`` into the second-level cache. An index past the end is harmless."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(memory)(context, builder, arguments[0]).data
-        word = cgutils.int32_t
-        declaration = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, declaration, "llvm.prefetch.p0")
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        builder.call(function, [address, word(0), word(2), word(1)])
+        write_prefetch(builder, builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t))
 
     return types.void(memory, types.intp), generate

@@ -10,6 +10,9 @@ from types import ModuleType
 
 from . import cgroups
 
+#: On all common processors, or a divisor of it.
+CACHE_LINE_BYTES = 64
+
 
 def physical_memory() -> int:
     """Return the bytes of memory that this process can have: the machine's, or its container's or job's share."""

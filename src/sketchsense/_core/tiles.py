@@ -11,36 +11,31 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, codegen, config, types
+from numba.core import cgutils, types
 
-from .compiler import intrinsic
+from .compiler import intrinsic, kernel
+from .simd import REGISTER_BYTES, target_has, write_prefetch
 from .types import Array, DType
 
-_FEATURES = (codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES).split(",")
-
-REGISTER_BYTES = 64 if "+avx512f" in _FEATURES else 32
 #: Whether Numba's target can multiply bytes. Without that, `add_tile` must not be compiled for int32.
-HAS_BYTE_PRODUCTS = ("+avx512vnni" if REGISTER_BYTES == 64 else "+avxvnni") in _FEATURES
+HAS_BYTE_PRODUCTS = target_has("avx512vnni" if REGISTER_BYTES == 64 else "avxvnni")
 #: The sums of a tile take three quarters of the registers: 24 of 32 with AVX-512, and otherwise 12 of 16.
 TILE_ROWS = REGISTER_BYTES // 8
 TILE_REGISTERS = 3
 #: The instruction takes one unsigned operand, so this is added to each byte of the right factor.
 BYTE_OFFSET = 128
 
-_CACHE_LINE = 64
+# Inner products run in stretches, so that the part of the block that they use stays in cache.
+_STRETCH = 512
+
+#: What to bring into the cache during a product: (address, size, 0, 0) for consecutive bytes, taken at an even pace;
+#: or (address, 0, row_bytes, column_bytes) for a matrix of the shape of the left factor.
+Fetch = tuple[int, int, int, int]
 
 
 def lanes(dtype: DType) -> int:
     """Return the entries in a register."""
     return REGISTER_BYTES // dtype.itemsize
-
-
-def aligned_zeros(shape: tuple[int, ...], dtype: DType) -> Array:
-    """Return an array in C order that starts on a cache line."""
-    size = int(np.prod(shape)) * dtype.itemsize
-    raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    offset = -raw.ctypes.data % _CACHE_LINE
-    return raw[offset : offset + size].view(dtype).reshape(shape)
 
 
 def _add_tile_in_python(out: Array, place: Any, A: Array, steps: Any, X: Array, ahead: Any) -> None:
@@ -77,6 +72,27 @@ def add_tile(_: Any, out: Any, place: Any, A: Any, steps: Any, X: Any, ahead: An
     return types.void(out, place, A, steps, X, ahead), generate
 
 
+@kernel
+def add_product(out: Array, P: Array, layout: tuple[int, int, int], X: Array, fetch: Fetch) -> None:
+    """Add M X to `out`, where M lies in P as the `steps` of `add_tile` say. Meanwhile fetch other memory."""
+    origin, row_step, column_step = layout
+    ahead, size, row_bytes, column_bytes = fetch
+    per_register = REGISTER_BYTES // X.itemsize
+    registers = X.shape[1] // per_register
+    groups = -(-registers // TILE_REGISTERS)
+    pace = -(-size // (len(X) * groups * -(-len(out) // TILE_ROWS)))
+    for first in range(0, len(X), _STRETCH):
+        stretch = X[first : first + _STRETCH]
+        for group in range(groups):
+            start, stop = registers * group // groups, registers * (group + 1) // groups
+            for row in range(0, len(out), TILE_ROWS):
+                place = (row, min(TILE_ROWS, len(out) - row), start * per_register, stop - start)
+                steps = (origin + row * row_step + first * column_step, row_step, column_step)
+                address = ahead + row * row_bytes + first * column_bytes
+                add_tile(out, place, P, steps, stretch, (address, pace + column_bytes))
+                ahead += pace * len(stretch)
+
+
 class _TileWriter:
     """Writes the instructions of `add_tile`."""
 
@@ -102,7 +118,8 @@ class _TileWriter:
         starts = [builder.gep(self.A.data, [self._offset(self.origin, i, self.row_step)]) for i in rows]
 
         with cgutils.for_range(builder, builder.extract_value(self.X.shape, 0)) as loop:
-            self._prefetch(self._offset(self.ahead, loop.index, self.ahead_step))
+            ahead = self._offset(self.ahead, loop.index, self.ahead_step)
+            write_prefetch(builder, builder.inttoptr(ahead, cgutils.voidptr_t))
             right = [self._right_operand(pointer) for pointer in self._pointers(self.X, loop.index, registers)]
             along = builder.mul(loop.index, self.column_step)
             for start, row_sums in zip(starts, sums, strict=True):
@@ -153,10 +170,3 @@ class _TileWriter:
         declaration = ir.FunctionType(self.vector, [self.vector] * 3)
         name = f"llvm.x86.avx512.vpdpbusd.{8 * REGISTER_BYTES}"
         return builder.call(cgutils.get_or_insert_function(builder.module, declaration, name), [total, right, left])
-
-    def _prefetch(self, address: Any) -> None:
-        word = cgutils.int32_t
-        declaration = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = cgutils.get_or_insert_function(self.builder.module, declaration, "llvm.prefetch.p0")
-        # For reading, into the second-level cache, as data.
-        self.builder.call(function, [self.builder.inttoptr(address, cgutils.voidptr_t), word(0), word(2), word(1)])

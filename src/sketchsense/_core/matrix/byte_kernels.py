@@ -8,8 +8,8 @@ import numpy as np
 
 from ..compiler import kernel
 from ..keys import random_bits
-from ..simd import difference, read, smaller
-from ..tiles import BYTE_OFFSET, REGISTER_BYTES, TILE_REGISTERS, TILE_ROWS, add_tile
+from ..simd import REGISTER_BYTES, difference, read, smaller
+from ..tiles import BYTE_OFFSET, TILE_REGISTERS, TILE_ROWS, add_tile
 from ..types import Array, real
 from .block_summary import TOP_LEVEL, BlockSummary
 from .dense_entries import Lines

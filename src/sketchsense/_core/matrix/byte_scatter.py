@@ -12,8 +12,9 @@ import numpy as np
 
 from .. import cost
 from ..ordered import fold_parts, for_parts
+from ..simd import aligned_zeros
 from ..threads import spans
-from ..tiles import TILE_ROWS, aligned_zeros
+from ..tiles import TILE_ROWS
 from ..types import Array, Precision
 from .block_summary import TOP_LEVEL, BlockSummary, summarize
 from .byte_kernels import PANEL, add_panel, mirror, pack

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..compiler import kernel
-from ..simd import difference, read
-from ..tiles import aligned_zeros
+from ..simd import aligned_zeros, difference, read
 from ..types import Array, DType
 from .dense_entries import Entries
 

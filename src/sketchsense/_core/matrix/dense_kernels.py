@@ -7,44 +7,19 @@ the product, and it has no routine that applies A and Aᵀ in one read.
 import numpy as np
 
 from ..compiler import kernel
-from ..tiles import REGISTER_BYTES, TILE_REGISTERS, TILE_ROWS, add_tile, aligned_zeros, lanes
+from ..simd import aligned_zeros
+from ..tiles import TILE_ROWS, add_product, lanes
 from ..types import Array, DType
 from .conversion_kernels import panel_of, panel_storage
 from .dense_entries import Entries
 
-# Inner products run in stretches, so that the part of the block that they use stays in cache.
-_STRETCH = 512
 # A panel of rows should still be in cache at its second use. In Fortran order it must span several cache lines.
 _PANEL_ENTRIES = 2**14
 _FEWEST_ROWS = {True: 32, False: 64}
 
-#: What to bring into the cache during a product: (address, size, 0, 0) for consecutive bytes, taken at an even pace;
-#: or (address, 0, row_bytes, column_bytes) for a matrix of the shape of the left factor.
-_Fetch = tuple[int, int, int, int]
-
 
 @kernel
-def _add_product(out: Array, P: Array, row_step: int, column_step: int, X: Array, fetch: _Fetch) -> None:
-    """Add M X to `out`, where M[i, k] = P[i * row_step + k * column_step]. Meanwhile fetch other memory."""
-    ahead, size, row_bytes, column_bytes = fetch
-    per_register = REGISTER_BYTES // X.itemsize
-    registers = X.shape[1] // per_register
-    groups = -(-registers // TILE_REGISTERS)
-    pace = -(-size // (len(X) * groups * -(-len(out) // TILE_ROWS)))
-    for first in range(0, len(X), _STRETCH):
-        stretch = X[first : first + _STRETCH]
-        for group in range(groups):
-            start, stop = registers * group // groups, registers * (group + 1) // groups
-            for row in range(0, len(out), TILE_ROWS):
-                place = (row, min(TILE_ROWS, len(out) - row), start * per_register, stop - start)
-                steps = (row * row_step + first * column_step, row_step, column_step)
-                address = ahead + row * row_bytes + first * column_bytes
-                add_tile(out, place, P, steps, stretch, (address, pace + column_bytes))
-                ahead += pace * len(stretch)
-
-
-@kernel
-def _copy(source: Array, target: Array, rows: int, columns: int) -> None:
+def _copy_corner(source: Array, target: Array, rows: int, columns: int) -> None:
     for i in range(rows):
         source_row, target_row = source[i], target[i]
         for j in range(columns):
@@ -73,14 +48,14 @@ def _sweep(entries: Entries, plain: Array, buffer: Array, panel: Array, X: Array
         ahead = int(np.intp(lines.memory.ctypes.data)) + (first + rows) * row_bytes
         panel.fill(0)
         if len(Y):
-            _copy(Y[first:], panel, rows, Y.shape[1])
+            _copy_corner(Y[first:], panel, rows, Y.shape[1])
         if len(X):
-            _add_product(panel[:rows], P, down, across, X, (ahead, size, strides[0], strides[1]))
+            add_product(panel[:rows], P, (0, down, across), X, (ahead, size, strides[0], strides[1]))
             ahead += size
         if len(W):
-            _copy(panel, W[first:], rows, W.shape[1])
+            _copy_corner(panel, W[first:], rows, W.shape[1])
         if len(Z):
-            _add_product(Z, P, across, down, panel[:rows], (ahead, size, 0, 0))
+            add_product(Z, P, (0, across, down), panel[:rows], (ahead, size, 0, 0))
 
 
 def padded(X: Array, dtype: DType) -> Array:

@@ -173,7 +173,9 @@ class _Lowered(Matrix):
         self.dtype = self.inner.dtype
         self.mismatch = self.plain.mismatch
         self.cancellation = self.plain.cancellation
-        self._u, self._v = (vector.astype(single(vector.dtype)) for vector in (self.plain.u, self.plain.v))
+        # Single precision may hold u vᴴ, but not a factor that has all of its scale. So u is brought near unit length.
+        unit = linalg.power_of_two(linalg.norm(self.plain.u))
+        self._u, self._v = (each.astype(single(each.dtype)) for each in (self.plain.u / unit, self.plain.v * unit))
 
     @cached_property
     def H(self) -> "_Lowered":

@@ -18,16 +18,15 @@ import numpy as np
 from ..caching import cached_property
 from ..compiler import kernel
 from ..ordered import MOST_PARTS, fold_parts
-from ..simd import prefetch, read
+from ..simd import aligned_zeros, prefetch, read
+from ..system import CACHE_LINE_BYTES
 from ..threads import grains, split, thread_count
-from ..tiles import aligned_zeros
 from ..types import Array, DType
 from .sparse_lanes import add, load, multiply_add, store, with_leading_zeros, zeros
 from .stored import add_into
 
 # The sizes of a vector, unless it is a single entry.
 _VECTOR_BYTES = (32, 64, 128)
-_CACHE_LINE = 64
 # Rows of a strip are used in random order. Beyond this size of a strip, they are fetched that many entries ahead.
 _CACHED_BYTES = 2**24
 _FETCH_AHEAD = 16
@@ -223,7 +222,7 @@ class CompressedRows:
         return Z
 
     def _work(self, operands: _Operands) -> float:
-        return self.nnz * (1 + operands.strip.width * operands.dtype.itemsize / _CACHE_LINE)
+        return self.nnz * (1 + operands.strip.width * operands.dtype.itemsize / CACHE_LINE_BYTES)
 
     def _sweep_rows(self, operands: _Operands, start: int, stop: int, Z: Array | None = None) -> None:
         """Sweep the rows that begin among these entries."""
@@ -295,7 +294,7 @@ def _packed(block: Array, width: int, dtype: DType) -> Array:
     """Do `_padded` for a block that is read in random order, so that no row straddles cache lines needlessly."""
     row_bytes = width * dtype.itemsize
     is_aligned = (
-        block.ctypes.data % (dtype.itemsize if row_bytes > _VECTOR_BYTES[-1] else min(row_bytes, _CACHE_LINE)) == 0
+        block.ctypes.data % (dtype.itemsize if row_bytes > _VECTOR_BYTES[-1] else min(row_bytes, CACHE_LINE_BYTES)) == 0
     )
     if block.shape[1] == width and block.dtype == dtype and block.flags.c_contiguous and is_aligned:
         return block

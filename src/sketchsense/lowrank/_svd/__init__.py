@@ -37,9 +37,6 @@ from ._triplets import remeasured, triplets
 
 __all__ = ["SVD", "GramEstimate", "SVDOptions", "carry_out", "decompose", "estimate_gram", "make_plan", "svd"]
 
-# The square root of the range of single precision.
-_LARGEST_SINGLE_MEAN = 2.0**64
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SVD(Factored, Counted):
@@ -202,7 +199,7 @@ def svd(
 
 def make_plan(A: Matrix, options: SVDOptions, scores: bool = False) -> SVDPlan:
     """Plan for A or, if that is wide, for its adjoint."""
-    T = A.H if A.shape[0] < A.shape[1] else A
+    T = _tall(A)
     return plan_svd(T.costs, options.rank_within(T.shape[1]), options.method, options.tol, scores and T is A)
 
 
@@ -216,7 +213,7 @@ def decompose(A: Matrix, options: SVDOptions, dtype: DType) -> SVD:
 
 def _gram_and_norm(A: Matrix, precision: Precision | None) -> GramEstimate | None:
     """Form the Gram matrix before the norm is needed, if its trace gives that exactly. It saves a pass."""
-    T = A.H if A.shape[0] < A.shape[1] else A
+    T = _tall(A)
     if precision is None or not has_scatter(T):
         return None
     progress.report("forming the Gram matrix")
@@ -232,9 +229,8 @@ def carry_out(
     A: Matrix, options: SVDOptions, plan: SVDPlan, gram: GramEstimate | None, dtype: DType, scores: bool
 ) -> SVD:
     """Do `decompose` with a plan, and the Gram matrix if it is known. With `scores`, U·s stands in place of U."""
-    is_wide = A.shape[0] < A.shape[1]
-    T, unit = _tall_and_scaled(A, is_wide)
-    plan = _within_range(plan, A)
+    is_wide = _is_wide(A)
+    T, unit = _tall_and_scaled(A)
     rank = options.rank_within(T.shape[1])
     problem = SVDProblem(
         T, rank, options.max_error or 0.0, options.tol, options.sketch, options.rng, scores and not is_wide
@@ -275,20 +271,17 @@ def carry_out(
     )
 
 
-def _within_range(plan: SVDPlan, A: Matrix) -> SVDPlan:
-    """Stay in the data's precision if single cannot hold a mean that is subtracted after each product.
-
-    Scaling does not help there, since for a wide A it goes to the other factor of that term.
-    """
-    if A.cancellation == 0 or 1 / _LARGEST_SINGLE_MEAN < A.cancellation < _LARGEST_SINGLE_MEAN:
-        return plan
-    own = Precision.of(A.dtype)
-    return replace(plan, attempts=tuple(replace(each, precision=each.precision and own) for each in plan.attempts))
+def _is_wide(A: Matrix) -> bool:
+    return A.shape[0] < A.shape[1]
 
 
-def _tall_and_scaled(A: Matrix, is_wide: bool) -> tuple[Matrix, float]:
+def _tall(A: Matrix) -> Matrix:
+    return A.H if _is_wide(A) else A
+
+
+def _tall_and_scaled(A: Matrix) -> tuple[Matrix, float]:
     """Return a tall T of moderate norm and a power of two, whose product is A or, if that is wide, Aᴴ."""
-    T = A.H if is_wide else A
+    T = _tall(A)
     if norm_is_exact(A):
         T.known_norm = A.norm
     unit = unit_for(T.norm, T.dtype)

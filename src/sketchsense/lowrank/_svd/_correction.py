@@ -15,8 +15,9 @@ from ..._core.matrix import Dense
 from ..._core.orthonormal import orthonormalize
 from ..._core.types import Array
 from ._eigenpairs import leading_eigenpairs
-from ._problem import Subspace, SVDProblem
+from ._problem import SVDProblem
 from ._projection import Projection, project
+from ._subspace import Subspace
 
 # A rough matrix that needs more passes, or gains less than this factor in one, is given up for a better one.
 _MAX_CORRECTIONS = 3
@@ -30,7 +31,7 @@ _WIDTH_MULTIPLE = 8
 def corrected(problem: SVDProblem, rough: Array, V: Array) -> Subspace:
     """Measure the eigenvectors V of the rough matrix, and correct them until they meet the tolerance.
 
-    If they do not, the outcome has no `measured`, and its vectors are only guesses.
+    If they do not, the outcome is not `is_measured`, and its vectors are only guesses.
     """
     projection = project(problem.T, V)
     worst = np.inf
@@ -38,7 +39,7 @@ def corrected(problem: SVDProblem, rough: Array, V: Array) -> Subspace:
         if projection is None:
             break
         found, excess = problem.judge(projection, steps=passes)
-        if found.measured is not None or passes == _MAX_CORRECTIONS or not excess.max() < worst / _LEAST_GAIN:
+        if found.is_measured or passes == _MAX_CORRECTIONS or not excess.max() < worst / _LEAST_GAIN:
             return found
         worst = excess.max()
         progress.report("correcting the vectors", passes + 1)

@@ -1,7 +1,8 @@
 """The dense SVD by LAPACK, after tall-skinny QR if the matrix is tall."""
 
 from ..._core import linalg, progress
-from ._problem import Subspace, SVDProblem
+from ._problem import SVDProblem
+from ._subspace import LeftVectors, Subspace
 
 
 def direct(problem: SVDProblem) -> Subspace:
@@ -13,5 +14,5 @@ def direct(problem: SVDProblem) -> Subspace:
     U, s, Vh = linalg.dense_svd(T.finite(T.toarray()) if nearly_square else T.triangular_factor(T.dtype))
     count = problem.rank_to_keep(s, linalg.adjoint(Vh)) or n
     # The left vectors of the triangular factor are not those of T.
-    left = (U[:, :count].copy(), s[:count]) if nearly_square else None
-    return Subspace(linalg.adjoint(Vh[:count]).copy(), steps=0, left=left)
+    left = LeftVectors(U[:, :count].copy(), s[:count]) if nearly_square else None
+    return Subspace(linalg.adjoint(Vh[:count]).copy(), steps=0, known=left)

@@ -6,7 +6,8 @@ from ..._core import linalg, progress
 from ..._core.matrix import apply_sketch, times_blockwise
 from ..._core.orthonormal import tall_svd
 from ._direct import direct
-from ._problem import Subspace, SVDProblem
+from ._problem import SVDProblem
+from ._subspace import Subspace
 
 # A sketch of rank/ε rows gives an error within about 1 + ε of the best.
 _ROWS_PER_RANK = 40

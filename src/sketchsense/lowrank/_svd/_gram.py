@@ -14,7 +14,8 @@ from ._correction import corrected
 from ._eigenpairs import leading_eigenpairs
 from ._gram_estimate import GramEstimate
 from ._plan import ROUGH_TOL, Attempt
-from ._problem import Subspace, SVDProblem
+from ._problem import SVDProblem
+from ._subspace import GramProduct, Measured, Settled, Subspace
 
 # Rounding to bytes adds noise of about this share of an entry's typical size: 0.41 steps, of 255 in 6.5 deviations.
 _BYTE_NOISE = 0.01
@@ -44,8 +45,8 @@ def gram(problem: SVDProblem, attempt: Attempt, G: GramEstimate) -> tuple[Subspa
     if may_settle and (found := _settled(problem, G.matrix, s[:count], V)) is not None:
         return found, True
     if problem.squaring_resolves(s[:count]):
-        gram_times_V = Dense(G.matrix).times(V).astype(T.dtype)
-        return Subspace(V.astype(T.dtype), steps=0, gram_times_V=gram_times_V, values=s[:count]), True
+        product = GramProduct(Dense(G.matrix).times(V).astype(T.dtype), s[:count])
+        return Subspace(V.astype(T.dtype), steps=0, known=product), True
     if may_measure:
         return _measured(problem, G, s, eigenvectors, count)
     return Subspace(V.astype(T.dtype), steps=0), False
@@ -72,7 +73,7 @@ def _settled(problem: SVDProblem, G: Array, s: Array, V: Array) -> Subspace | No
     left_out = T.norm**2 - float(np.sum(s**2)) if len(s) < len(G) else 0.0
     keeps_its_digits = len(s) == len(G) or left_out > epsilon(G.dtype) ** 0.5 * T.norm * (T.norm + T.cancellation)
     distance = float(np.hypot(left_out**0.5, problem.rounding(T.norm))) if keeps_its_digits else None
-    return Subspace(V.astype(T.dtype), steps=0, values=lowered, settled=(residuals, distance))
+    return Subspace(V.astype(T.dtype), steps=0, known=Settled(lowered, residuals, distance))
 
 
 def _measured(problem: SVDProblem, G: GramEstimate, s: Array, V: Array, count: int) -> tuple[Subspace, bool]:
@@ -87,9 +88,9 @@ def _measured(problem: SVDProblem, G: GramEstimate, s: Array, V: Array, count: i
     if largest_left_out > (1 + problem.tol) * last or _is_hopeless(problem, s[:count], G.precision):
         return Subspace(V[:, :count].astype(problem.T.dtype), steps=0), False
     found = corrected(problem, G.matrix, V[:, :width])
-    if found.measured is None:
+    if not isinstance(found.known, Measured):
         return found, False
-    projection, residuals = found.measured
+    projection, residuals = found.known
     return found, bool(largest_left_out <= (1 + problem.tol) * projection.s[len(residuals) - 1])
 
 

@@ -18,7 +18,7 @@ from ..._core import progress
 from ..._core.types import Array
 from ._check_schedule import CheckSchedule
 from ._lanczos import BlockLanczos, Ritz
-from ._problem import ACCEPTED_ROUNDINGS, SOLVER_ROUNDINGS
+from ._problem import ACCEPTED_ROUNDINGS, tightened_in_clusters
 
 Process = TypeVar("Process", bound=BlockLanczos)
 
@@ -150,19 +150,10 @@ def _schedule(target: Target[Process], process: Process) -> CheckSchedule:
 
 
 def _excess(target: Target[Process], process: Process, ritz: Ritz, count: int) -> Array:
-    """Return each wanted residual as a multiple of what is allowed.
-
-    If a whole block of values agree, they may stand for a far larger cluster, with a larger value that has not been
-    found. Its vector would make up only √(width/n) of each Ritz vector, so at first the residuals must be smaller by
-    that factor.
-    """
-    values, width = ritz.values, process.width
+    """Return each wanted residual as a multiple of what is allowed."""
     allowed = target.allowed_residuals(process, ritz, count)
-    if _may_have_missed_a_value(target, width, process.steps):
-        end_of_block = np.minimum(np.arange(count) + width - 1, len(values) - 1)
-        in_cluster = values[:count] - values[end_of_block] <= 2 * allowed
-        strict = np.maximum(allowed * (width / target.n) ** 0.5, SOLVER_ROUNDINGS * target.rounding(values))
-        allowed = np.where(in_cluster, strict, allowed)
+    if _may_have_missed_a_value(target, process.width, process.steps):
+        allowed = tightened_in_clusters(allowed, ritz.values, process.width, target.n, target.rounding(ritz.values))
     return np.asarray(process.residuals(ritz, count) / np.maximum(allowed, np.finfo(float).tiny ** 0.5))
 
 

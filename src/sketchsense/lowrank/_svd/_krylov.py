@@ -12,8 +12,9 @@ import numpy as np
 from ..._core.types import Array, real
 from ._iteration import Target, iterate
 from ._lanczos import Ritz
-from ._problem import ACCEPTED_ROUNDINGS, Subspace, SVDProblem
+from ._problem import ACCEPTED_ROUNDINGS, SVDProblem
 from ._singular_lanczos import BlockGolubKahan, GramLanczos, SingularLanczos
+from ._subspace import Subspace
 
 # The errors of squaring are estimates and no bounds, so they must be this many times below what is accepted.
 # On graded spectra, clusters of dominant values and images, the true errors were up to 0.9 of the estimates.

@@ -6,14 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core import cost, linalg
-from ..._core.system import jit_enabled
+from ..._core.system import CACHE_LINE_BYTES, jit_enabled
 from ..._core.types import Array, DType, double
 from ._basis import Basis
 
 # A basis is read so often that the compiled kernel pays at this fraction of the usual size.
 _BASIS_READS = 4
-# The kernel needs rows of whole registers. A cache line is a whole number of them on every processor.
-_CACHE_LINE = 64
 
 
 @dataclass
@@ -29,7 +27,8 @@ class Ritz:
 def _empty_basis(n: int, width: int, dtype: DType, capacity: int) -> Basis:
     """Return the kind of basis that is fastest for blocks of that width."""
     is_large = _BASIS_READS * n * min(capacity, n) >= cost.COMPILED_DENSE_ENTRIES
-    if is_large and dtype.kind == "f" and width * dtype.itemsize % _CACHE_LINE == 0 and jit_enabled():
+    # The kernel needs rows of whole registers. A cache line is a whole number of them on every processor.
+    if is_large and dtype.kind == "f" and width * dtype.itemsize % CACHE_LINE_BYTES == 0 and jit_enabled():
         from ._panel_basis import PanelBasis
 
         return PanelBasis(n, dtype, capacity, width)

@@ -12,8 +12,9 @@ import numpy as np
 from ..._core.compiler import kernel
 from ..._core.ordered import fold_parts
 from ..._core.orthonormal import random_rows
+from ..._core.simd import aligned_zeros
 from ..._core.threads import split
-from ..._core.tiles import REGISTER_BYTES, TILE_REGISTERS, TILE_ROWS, add_tile, aligned_zeros, lanes
+from ..._core.tiles import TILE_ROWS, Fetch, add_product, lanes
 from ..._core.types import Array, DType
 from ._basis import Basis
 
@@ -27,35 +28,20 @@ _MOST_PARTS = 16
 
 
 @kernel
-def _add_product(out: Array, P: Array, steps: tuple[int, int, int], X: Array, ahead: int) -> None:
-    """Add M X to `out`, where M lies in P as for `add_tile`. Meanwhile as many bytes as M has come from `ahead`."""
-    origin, row_step, column_step = steps
-    per_register = REGISTER_BYTES // X.itemsize
-    registers = X.shape[1] // per_register
-    groups = -(-registers // TILE_REGISTERS)
-    pace = -(-TILE_ROWS * X.itemsize // groups)
-    for group in range(groups):
-        first, last = registers * group // groups, registers * (group + 1) // groups
-        for row in range(0, len(out), TILE_ROWS):
-            place = (row, min(TILE_ROWS, len(out) - row), first * per_register, last - first)
-            add_tile(out, place, P, (origin + row * row_step, row_step, column_step), X, (ahead, pace))
-            ahead += pace * len(X)
-
-
-@kernel
 def _combine(out: Array, row: int, panels: Array, coefficients: Array) -> None:
     """Add the panels times their coefficients to `out`, which stands for their rows from `row` on."""
     _, n, width = panels.shape
     memory = panels.reshape(-1)
     for k in range(len(panels)):
         origin = (k * n + row) * width
-        ahead = _address(memory, origin + n * width if k + 1 < len(panels) else (row + len(out)) * width)
-        _add_product(out, memory, (origin, width, 1), coefficients[k], ahead)
+        following = origin + n * width if k + 1 < len(panels) else (row + len(out)) * width
+        add_product(out, memory, (origin, width, 1), coefficients[k], _fetch(memory, following, len(out) * width))
 
 
 @kernel
-def _address(memory: Array, index: int) -> int:
-    return int(np.intp(memory.ctypes.data) + index * memory.itemsize)
+def _fetch(memory: Array, index: int, entries: int) -> Fetch:
+    """Describe so many entries from that index on."""
+    return int(np.intp(memory.ctypes.data) + index * memory.itemsize), entries * memory.itemsize, 0, 0
 
 
 @kernel
@@ -86,15 +72,15 @@ def _sweep(Y: Array, out: Array, start: int, stop: int, stretch: Array, pending:
         entries = part.reshape(-1)
         if len(M):
             part.fill(0)
-            _add_product(part, source, (row * width, width, 1), M, _address(source, (row + len(part)) * width))
+            add_product(part, source, (row * width, width, 1), M, _fetch(source, (row + len(part)) * width, part.size))
         else:
             _copy(source[row * width :], entries, len(entries))
         _combine(part, row, added, C)
         _copy(entries, target[row * width :], len(entries))
         for k in range(len(panels)):
             origin = (k * n + row) * width
-            ahead = _address(memory, origin + n * width if k + 1 < len(panels) else (row + len(part)) * width)
-            _add_product(products[k], memory, (origin, 1, width), part, ahead)
+            following = origin + n * width if k + 1 < len(panels) else (row + len(part)) * width
+            add_product(products[k], memory, (origin, 1, width), part, _fetch(memory, following, part.size))
 
 
 @kernel

@@ -8,7 +8,8 @@ import numpy as np
 from ..._core import linalg, progress
 from ..._core.matrix import Dense, adjoint_times_blockwise, times_blockwise
 from ..._core.orthonormal import orthonormalize, tall_svd
-from ._problem import Subspace, SVDProblem
+from ._problem import SVDProblem
+from ._subspace import Subspace
 
 # In the first steps, the values depend more on the random start than on T.
 _MIN_STEPS = 3

@@ -11,6 +11,7 @@ from ..._core.types import Array, DType
 from ...operators import Gaussian, SparseSign, SubsampledDCT
 from ...operators._shared import Sketch
 from ._projection import Projection
+from ._subspace import Measured, Subspace
 
 SKETCHES: dict[str, Callable[..., Sketch]] = {
     "gaussian": Gaussian,
@@ -37,22 +38,17 @@ def unit_for(norm: float, dtype: DType) -> float:
     return 1.0 if is_moderate(norm, dtype) else float(linalg.power_of_two(norm))
 
 
-@dataclass
-class Subspace:
-    """What a method found: orthonormal V, near the leading right singular vectors of T, in order."""
+def tightened_in_clusters(allowed: Array, values: Array, width: int, n: int, rounding: float) -> Array:
+    """Return the residuals that are allowed to the leading values, when an iteration on blocks may have missed one.
 
-    V: Array
-    steps: int
-    #: TᴴT V, if the method knows it accurately; it saves a pass.
-    gram_times_V: Array | None = None
-    #: With `gram_times_V`: the singular values of T V, where V holds the eigenvectors of VᴴTᴴT V.
-    values: Array | None = None
-    #: The left vectors and the values, if the method has them already.
-    left: tuple[Array, Array] | None = None
-    #: A projection whose leading Ritz vectors are V, and their residuals, if they were found to meet the tolerance.
-    measured: tuple[Projection, Array] | None = None
-    #: With `values`: the residuals and the distance (see `Triplets`), if an accurate Gram matrix has settled them.
-    settled: tuple[Array, float | None] | None = None
+    If a whole block of values agree, they may stand for a far larger cluster, with a larger value that has not been
+    found. Its vector would make up only √(width/n) of each Ritz vector, so the residuals are cut by that factor.
+    """
+    count = len(allowed)
+    end_of_block = np.minimum(np.arange(count) + width - 1, len(values) - 1)
+    in_cluster = values[:count] - values[end_of_block] <= 2 * allowed
+    strict = np.maximum(allowed * (width / n) ** 0.5, SOLVER_ROUNDINGS * rounding)
+    return np.where(in_cluster, strict, allowed)
 
 
 @dataclass
@@ -101,21 +97,10 @@ class SVDProblem:
         allowed: Array = np.maximum(s * (1 - (1 + self.tol) ** -2), roundings * self.rounding(s[0]))
         return allowed
 
-    def has_converged(self, s: Array, residuals: Array, width: int, guard_clusters: bool = True) -> bool:
-        """Tell whether the leading values, those that have residuals, are accurate. `s` holds further ones too.
-
-        If a whole block of values agree, they may stand for a far larger cluster, with a larger value that has not
-        been found. Its vector would make up only √(width/n) of each Ritz vector, so `guard_clusters` asks for
-        residuals that are smaller by that factor.
-        """
-        count = len(residuals)
-        allowed = self.allowed_residuals(s[:count])
-        if guard_clusters:
-            end_of_block = np.minimum(np.arange(count) + width - 1, len(s) - 1)
-            in_cluster = s[:count] - s[end_of_block] <= 2 * allowed
-            strict = np.maximum(allowed * (width / self.T.shape[1]) ** 0.5, SOLVER_ROUNDINGS * self.rounding(s[0]))
-            allowed = np.where(in_cluster, strict, allowed)
-        return bool(np.all(residuals <= allowed))
+    def has_converged(self, s: Array, residuals: Array, width: int) -> bool:
+        """Tell whether the leading values, those that have residuals, are accurate. `s` holds further ones too."""
+        allowed = self.allowed_residuals(s[: len(residuals)])
+        return bool(np.all(residuals <= tightened_in_clusters(allowed, s, width, self.T.shape[1], self.rounding(s[0]))))
 
     def judge(self, projection: Projection, steps: int) -> tuple[Subspace, Array]:
         """Return the wanted Ritz vectors, and each residual as a multiple of what is allowed."""
@@ -125,8 +110,8 @@ class SVDProblem:
             return Subspace(projection.vectors(len(s)), steps), np.full(len(s), np.inf)
         residuals = projection.residuals(count, self.rounding(s[0]))
         excess = residuals / self.allowed_residuals(s[:count])
-        measured = (projection, residuals) if np.all(excess <= 1) else None
-        return Subspace(projection.vectors(count), steps, measured=measured), excess
+        measured = Measured(projection, residuals) if np.all(excess <= 1) else None
+        return Subspace(projection.vectors(count), steps, measured), excess
 
     # How many values are wanted.
 

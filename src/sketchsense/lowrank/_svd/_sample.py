@@ -16,8 +16,9 @@ from ._correction import corrections
 from ._eigenpairs import leading_eigenpairs
 from ._gram_estimate import estimate_gram
 from ._plan import SamplePlan
-from ._problem import Subspace, SVDProblem
+from ._problem import SVDProblem
 from ._projection import project
+from ._subspace import Subspace
 
 _MAX_PASSES = 4
 # A few steps of power iteration underestimate ‖E‖₂. If one direction dominates E, it is by far less than this factor.
@@ -51,7 +52,7 @@ def sample(problem: SVDProblem, plan: SamplePlan, precision: Precision) -> Subsp
         errors = np.hstack([errors, error])
         if next_value + _NORM_SAFETY * np.linalg.norm(errors, 2) > projection.s[rank - 1] ** 2:
             return None
-        if passes > 1 and (found := problem.judge(projection, steps=passes)[0]).measured is not None:
+        if passes > 1 and (found := problem.judge(projection, steps=passes)[0]).is_measured:
             return found
         if passes < _MAX_PASSES:
             progress.report("correcting the vectors", passes)

@@ -7,8 +7,9 @@ from ..._core.matrix import Matrix, adjoint_times_blockwise, map_blocks, times_b
 from ..._core.orthonormal import orthonormal_basis
 from ..._core.types import Array, epsilon, real, single
 from ._lanczos import BlockLanczos, Ritz
-from ._problem import Subspace, SVDProblem
+from ._problem import SVDProblem
 from ._projection import side_by_side
+from ._subspace import GramProduct, Subspace
 
 # The rounding errors of the first product must be this many times below the tolerance of its smallest direction.
 _START_MARGIN = 64
@@ -91,13 +92,11 @@ class GramLanczos(SingularLanczos):
     def subspace(self, ritz: Ritz, count: int, steps: int) -> Subspace:
         V = self.vectors(ritz, count)
         s = ritz.values[:count]
-        # A lowered sparse matrix sums in single precision, with errors that grow with the lengths of its rows.
-        sums_are_rough = self.problem.T.costs.is_sparse and V.dtype == single(V.dtype)
-        if sums_are_rough or not self.problem.squaring_resolves(s):
+        if not self.problem.squaring_resolves(s):
             return Subspace(V, steps)
         gram_times_V = self.next_block @ self.coupled(ritz.right[:, :count]).astype(V.dtype)
         gram_times_V += V * (s**2).astype(real(V.dtype))
-        return Subspace(V, steps, gram_times_V=gram_times_V, values=s)
+        return Subspace(V, steps, GramProduct(gram_times_V, s))
 
 
 class BlockGolubKahan(SingularLanczos):

@@ -12,9 +12,10 @@ from ._gram_estimate import GramEstimate, estimate_gram
 from ._krylov import krylov
 from ._plan import Attempt, KrylovBudget, SVDPlan
 from ._power import power
-from ._problem import Subspace, SVDProblem, unit_for
+from ._problem import SVDProblem, unit_for
 from ._projection import project
 from ._sample import sample
+from ._subspace import Subspace
 
 _ALWAYS_ACCEPTED = {"power": power, "embed": embed, "direct": direct}
 # A search in single precision leaves the rest of the tolerance for its rounding errors.
@@ -72,7 +73,7 @@ def _krylov(problem: SVDProblem, attempt: Attempt, width: int) -> Subspace | Non
         return None
     if (projection := project(T, searched.V)) is not None:
         searched = problem.judge(projection, searched.steps)[0]
-        if searched.measured is not None:
+        if searched.is_measured:
             return searched
     del projection
     if lowered.dtype == T.dtype:  # there is no higher precision to go on in

@@ -17,8 +17,9 @@ from ..._core.matrix import (
 )
 from ..._core.orthonormal import tall_svd
 from ..._core.types import Array, epsilon
-from ._problem import Subspace, SVDProblem
+from ._problem import SVDProblem
 from ._projection import Projection
+from ._subspace import GramProduct, LeftVectors, Measured, Settled, Subspace
 
 # Up to this ratio of the largest value to the smallest, T V / s is as orthonormal as a second projection would make it.
 _MAX_CONDITION = 4
@@ -55,21 +56,18 @@ def triplets(problem: SVDProblem, found: Subspace, signs_from_left: bool) -> Tri
     The signs are fixed by V or, with `signs_from_left`, by U.
     """
     T = problem.T
-    max_condition = _MAX_CONDITION_FOR_SCORES if problem.scores_only else _MAX_CONDITION
-    distance = None
-    if found.measured is not None:
-        projection, residuals = found.measured
-        factors = _from_projection(projection, found.V, fix_signs=not signs_from_left)
-    elif found.settled is not None:
-        assert found.values is not None
-        residuals, distance = found.settled
-        factors = _from_eigenvectors(T, found.V, found.values, None, fix_signs=True)
-    else:
-        factors = _factors(problem, found, max_condition, fix_signs=not signs_from_left)
-        residuals = _residuals(problem, factors)
+    distance: float | None = None
+    match found.known:
+        case Measured(projection, residuals):
+            factors = _from_projection(projection, found.V, fix_signs=not signs_from_left)
+        case Settled(s, residuals, distance):
+            factors = _from_eigenvectors(T, found.V, s, None, fix_signs=True)
+        case _:
+            factors = _factors(problem, found, fix_signs=not signs_from_left)
+            residuals = _residuals(problem, factors)
 
     U, s, V, _ = factors
-    if signs_from_left or found.left is not None:
+    if signs_from_left or isinstance(found.known, LeftVectors):
         # This U is in memory already, or is the user's V and comes to memory anyway.
         left = U.toarray()
         signs = linalg.sign_factors(left if signs_from_left else V)
@@ -83,12 +81,13 @@ def triplets(problem: SVDProblem, found: Subspace, signs_from_left: bool) -> Tri
     return Triplets(U, s, V, residuals, distance, exact)
 
 
-def _factors(problem: SVDProblem, found: Subspace, max_condition: float, fix_signs: bool) -> _Factors:
-    values = found.values
-    if found.left is not None:
-        return _Factors(Dense(found.left[0]), found.left[1], found.V)
-    if found.gram_times_V is not None and values is not None and 0 < values[0] < max_condition * values[-1]:
-        return _from_eigenvectors(problem.T, found.V, values, found.gram_times_V, fix_signs)
+def _factors(problem: SVDProblem, found: Subspace, fix_signs: bool) -> _Factors:
+    max_condition = _MAX_CONDITION_FOR_SCORES if problem.scores_only else _MAX_CONDITION
+    match found.known:
+        case LeftVectors(U, s):
+            return _Factors(Dense(U), s, found.V)
+        case GramProduct(product, s) if 0 < s[0] < max_condition * s[-1]:
+            return _from_eigenvectors(problem.T, found.V, s, product, fix_signs)
     return _rayleigh_ritz(problem, found, fix_signs)
 
 
@@ -120,9 +119,9 @@ def _rayleigh_ritz(problem: SVDProblem, found: Subspace, fix_signs: bool) -> _Fa
         signs = linalg.sign_factors(V)
         V, K = V * signs, K * signs
     U = rotated_outcome(Q, K.astype(dtype))
-    if found.gram_times_V is not None and Q is Y and s[0] < _MAX_CONDITION_FOR_RESIDUALS * s[-1]:
+    if isinstance(found.known, GramProduct) and Q is Y and s[0] < _MAX_CONDITION_FOR_RESIDUALS * s[-1]:
         # U is T·found.V·K, so TᴴU is (TᴴT·found.V)·K.
-        return _Factors(U, s, V, Dense(found.gram_times_V).times(K.astype(dtype)))
+        return _Factors(U, s, V, Dense(found.known.product).times(K.astype(dtype)))
     return _Factors(U, s, V)
 
 
