@@ -1,10 +1,14 @@
 """The Karlson–Waldén estimate against its formula."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from problems import normal, with_spectrum
+from scipy.sparse.linalg import aslinearoperator
 
+import sketchsense as ss
+from calibration.regression import backward_error
 from sketchsense.regression._backward_error import KarlsonWalden
 
 
@@ -22,3 +26,12 @@ def test_many_columns_share_a_few_factors(condition, dtype, seed):
     rough = KarlsonWalden(R)(G, x_norms, r_norms, (threshold, threshold))
     assert np.all(rough >= 0.99 * expected)
     assert np.all(rough[expected < 0.99 * threshold] <= threshold)
+
+
+def test_a_wide_matrix_that_is_singular_but_for_its_rounding(rng):
+    A = np.outer(normal(rng, 16), normal(rng, 2000)).astype("float32")
+    b = normal(rng, 16).astype("float32")
+    fit = ss.lstsq(aslinearoperator(A), b, rng=rng)
+    assert (fit.rank, fit.preconditioner) == (1, "gram")
+    A, x = A.astype(float), fit.x.astype(float)
+    assert fit.backward_error == pytest.approx(backward_error(A, b - A @ x, x, 0), rel=0.3)

@@ -214,8 +214,13 @@ class WideRefinement(Refinement):
         estimate = KarlsonWalden(adjoint(R)[::-1, ::-1])
         sizes = np.hypot(iterate.stacked_norms, self.ridge**0.5 * x_norms)
         errors = norm * estimate((R @ iterate.normal_residuals)[::-1], x_norms, sizes)
+        divisors = np.where(sizes > 0, sizes, 1)
+        if self.undamped.revealed is not None:
+            # The factor of a singular Gram matrix is zero on its null space, where A is only below the cutoff.
+            unfitted = iterate.normal_residuals - self._onto_range(iterate.normal_residuals)
+            errors = np.hypot(errors, column_norms(self.T.times(unfitted)) / divisors)
         if self.ridge:  # the ridge also sees the rounding errors that took X out of A's row space
-            errors += self.ridge * column_norms(iterate.X - self.T.times(iterate.Y)) / np.where(sizes > 0, sizes, 1)
+            errors += self.ridge * column_norms(iterate.X - self.T.times(iterate.Y)) / divisors
         stacked_norm = np.hypot(norm, (len(iterate.X) * self.ridge) ** 0.5)
         return errors / (stacked_norm or 1.0)
 
