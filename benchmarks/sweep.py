@@ -29,6 +29,8 @@ SHORTEST = 0.01
 #: It is a loss if a peer takes at least this many seconds, and we are this many times slower.
 SHORTEST_LOSS = 0.05
 MAX_SLOWDOWN = 1.25
+#: So many slow calls may be the compiler's, since a random choice can call for another kernel.
+COMPILING_CALLS = 2
 
 # Beyond these sizes a peer takes several seconds, and is many times slower than another one.
 #: m·n·min(m, n) for LAPACK's SVD and least squares.
@@ -38,8 +40,8 @@ MAX_ARPACK_WORK = 3e8
 MAX_RANDOMIZED_WORK = 2e9
 #: From this share of the short side, LAPACK's full SVD is the usual call instead of ARPACK.
 FULL_SVD_SHARE = 1 / 8
-#: Up to this many entries, half of all singular values are asked for too.
-MAX_HALF_RANK_ENTRIES = 2e6
+#: Up to this m·n·min(m, n), half of all singular values are asked for too.
+MAX_HALF_RANK_WORK = 1e10
 
 Calls = dict[str, Callable[[], Any]]
 
@@ -86,7 +88,7 @@ def ranks(A):
         return [5, 20]
     side = min(A.shape)
     chosen = {2, min(max(side // 10, 5), 64)}
-    if A.size <= MAX_HALF_RANK_ENTRIES:
+    if lapack_work(A) <= MAX_HALF_RANK_WORK:
         chosen.add(side // 2)
     return sorted(chosen)
 
@@ -230,8 +232,9 @@ class Tally:
             return
         time.sleep(PAUSE)  # for the peer's BLAS threads to stop spinning
         result, seconds = fastest(trial.ours)
-        if seconds > 1:  # that may have been the compiler
-            seconds = min(seconds, fastest(trial.ours)[1])
+        for _ in range(COMPILING_CALLS):
+            if seconds > 1:
+                seconds = min(seconds, fastest(trial.ours)[1])
         self.ratios.append(min(peer_times.values()) / seconds)
         faults = {
             "slower than the usual call": losses(seconds, usual),

@@ -172,3 +172,13 @@ def test_the_same_bits_on_one_thread(route, first, decaying):
         one = ss.pca(decaying, 5, rng=0)
     np.testing.assert_array_equal(one.scores, several.scores)
     np.testing.assert_array_equal(one.residuals, several.residuals)
+
+
+def test_many_components_of_a_small_matrix_are_settled_by_its_gram_matrix(monkeypatch, rng):
+    monkeypatch.setattr("sketchsense.lowrank._svd._triplets._rayleigh_ritz", None)
+    X = with_spectrum(rng, 5000, 200, 1 / np.arange(1, 201)) + 0.01
+    centered = X - X.mean(axis=0)
+    result = ss.pca(X, 150, rng=0)
+    shortfall = np.linalg.svdvals(centered)[:150] - result.singular_values
+    assert np.all((shortfall > -1e-14) & (shortfall <= result.residuals))
+    assert_close(result.scores, centered @ result.components.T, 1e-13)

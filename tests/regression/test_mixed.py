@@ -117,6 +117,12 @@ def test_the_probe_does_not_pass_a_distortion_above_a_half(worst, others, seed):
     assert probe.contraction == pytest.approx(worst)
 
 
+def test_a_pilot_with_few_rows_looks_at_the_middle_columns(rng):
+    A = normal(rng, (1000, 400))
+    A[:, 201] = A[:, 200] + A[:, 201] / 30
+    assert take_pilot(Dense(A), 300, rng).inflation == pytest.approx(901, rel=0.4)
+
+
 def test_the_pilot_sees_bytes_and_collinearity(rng):
     A = normal(rng, (3000, 10))
     assert take_pilot(Dense(np.rint(20 * A) + 1000), 500, rng).is_bytes

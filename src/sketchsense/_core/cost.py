@@ -7,6 +7,7 @@ OpenBLAS. ``python -m benchmarks.rates`` measures the main rates and cutoffs, fo
 "Empirical" marks a figure that no argument gives. After changing one, run ``python -m benchmarks.sweep``, which times
 the choices against the usual calls on many shapes.
 
+The block sizes inside a kernel, and the constants of a method's own analysis, stand beside their code.
 Read a figure as ``cost.NAME`` where it is used. Tests change some of them, which ``from cost import NAME`` would miss.
 """
 
@@ -123,6 +124,8 @@ RITZ_QUADRATIC_RATE = 1.5e7
 RITZ_CUBIC_RATE = 8e9
 #: If LAPACK's SVD takes less than this, which is two or three Krylov steps, nothing else is tried.
 NEGLIGIBLE_SVD_SECONDS = 1e-3
+#: A smaller Rayleigh–Ritz step is always made, since it gives the last digits.
+NOTICEABLE_SVD_SECONDS = 5e-3
 #: A smaller matrix is searched in its own precision, since narrow products need the compiled kernels.
 MIXED_PRECISION_DENSE_ENTRIES = COMPILED_DENSE_ENTRIES
 MIXED_PRECISION_SPARSE_ENTRIES = COMPILED_SPARSE_ENTRIES

@@ -10,7 +10,7 @@ from .._core.linalg import adjoint
 from .._core.matrix import Matrix
 from .._core.threads import one_thread
 from .._core.types import Array, single
-from ._plan import Pilot
+from ._plan import Pilot, pilot_columns
 
 # The range of a byte, and the deviation of the error of unbiased random rounding to whole numbers, 1/√6.
 _BYTE_RANGE = 255
@@ -24,12 +24,14 @@ _MAX_INFLATION = 1e5
 
 
 def take_pilot(T: Matrix, rows: int, rng: np.random.Generator) -> Pilot:
-    """Describe a sample of that many rows, which must be more than the columns."""
+    """Describe a sample of that many rows. If they are too few for all columns, the middle ones stand for the rest."""
+    n = T.shape[1]
+    width = min(pilot_columns(rows), n)
     indices = rng.choice(T.shape[0], rows, replace=False)
     with np.errstate(all="ignore"):
         if _is_bytes(T.rows(indices[:_BYTE_ROWS])):
             return Pilot(is_bytes=True)
-        sample = T.rows(np.sort(indices))
+        sample = T.rows(np.sort(indices))[:, (n - width) // 2 :][:, :width]
         # Rough Gram matrices come from centered blocks, so their errors are relative to the deviations.
         columns = np.subtract(sample, sample.mean(axis=0), out=np.empty_like(sample, single(T.dtype)))
         ranges = np.ptp(columns.real, axis=0)
@@ -43,7 +45,7 @@ def take_pilot(T: Matrix, rows: int, rng: np.random.Generator) -> Pilot:
         if inflation is None or not inflation.max() < _MAX_INFLATION:
             return Pilot()
         noise = (_ROUNDING_DEVIATION / _BYTE_RANGE) ** 2 / (G.diagonal().real / rows)
-        return Pilot(inflation=float(inflation.max()), byte_noise=float(noise @ inflation))
+        return Pilot(inflation=float(inflation.max()), byte_noise=float(noise @ inflation) * n / width)
 
 
 def _is_bytes(sample: Array) -> bool:

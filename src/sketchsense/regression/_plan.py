@@ -23,6 +23,8 @@ _CG_REDUCTION = 1e-12
 # The pilot sample has this many rows beyond 9n/8, and may be this share of all. Empirical.
 _PILOT_SPARE_ROWS = 100
 _PILOT_SHARE = 1 / 6
+# A matrix with fewer rows for each column is seldom conditioned well enough for narrow products.
+_PILOT_ROWS_PER_COLUMN = 2
 # The distortion of a Gram matrix's factor is this times √n·inflation, or for bytes times √(byte_noise / m). Empirical.
 _DOUBLE_DISTORTION = 1e-15
 _SINGLE_DISTORTION = 1e-7
@@ -120,8 +122,14 @@ def _pilot_rows(T: PassCosts) -> int:
     is_in_memory = not T.fetch_seconds and T.capacity is None
     if T.is_sparse or not (T.has_cheap_rows and is_in_memory) or T.entries < cost.COMPILED_DENSE_ENTRIES:
         return 0
-    rows = n + n // 8 + _PILOT_SPARE_ROWS
-    return rows if n >= cost.BYTE_GRAM_COLUMNS and rows <= _PILOT_SHARE * m else 0
+    if n < cost.BYTE_GRAM_COLUMNS or m < _PILOT_ROWS_PER_COLUMN * n:
+        return 0
+    return min(n + n // 8 + _PILOT_SPARE_ROWS, int(_PILOT_SHARE * m))
+
+
+def pilot_columns(rows: int) -> int:
+    """Return how many columns a pilot sample of that many rows can describe."""
+    return max(math.ceil((rows - _PILOT_SPARE_ROWS) * 8 / 9), rows // 2)
 
 
 def gram_precisions(

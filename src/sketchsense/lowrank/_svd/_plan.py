@@ -157,18 +157,23 @@ def _narrow_precisions(costs: PassCosts, tol: float) -> list[Precision]:
 
 def _gram_attempts(costs: PassCosts, rank: int | None, tol: float, scores_only: bool) -> list[Attempt]:
     """Return the cheapest Gram route and, if that is from narrow products, one to fall back on."""
+    # For scores, a Gram matrix in double precision settles the figures without a measurement, whatever the data's type.
+    may_settle = scores_only and tol >= ROUGH_TOL
     if not _is_large(costs):
-        return [Attempt("gram")]
+        saves_time = may_settle and costs.is_real_array and _rayleigh_ritz_shows(costs, rank)
+        return [Attempt("gram", precision=Precision.DOUBLE if saves_time else None)]
     n = costs.shape[1]
     iterates = tol >= ROUGH_TOL and times.lanczos_seconds(n, rank) < times.eigh_seconds(n, rank)
-    # For scores, a Gram matrix in double precision settles the figures without a measurement, whatever the data's type.
-    finest = Precision.DOUBLE if scores_only and tol >= ROUGH_TOL else costs.precision
-    own = Attempt("gram", precision=finest, iterates=iterates)
+    own = Attempt("gram", precision=Precision.DOUBLE if may_settle else costs.precision, iterates=iterates)
     if costs.is_sparse or costs.holds_bytes or n < cost.NARROW_COLUMNS:
         return [own]
     candidates = [Attempt("gram", precision=each, iterates=iterates) for each in _narrow_precisions(costs, tol)]
     best = min([*candidates, own], key=lambda attempt: _gram_seconds(costs, rank, attempt))
     return [own] if best == own else [best, own]
+
+
+def _rayleigh_ritz_shows(costs: PassCosts, rank: int | None) -> bool:
+    return rank is not None and times.rayleigh_ritz_seconds(costs, rank) > cost.NOTICEABLE_SVD_SECONDS
 
 
 def _gram_seconds(costs: PassCosts, rank: int | None, attempt: Attempt) -> float:
