@@ -70,7 +70,13 @@ def dask_lstsq():
     return Contest(lambda: ss.lstsq(A, b).x, peers, backward_error, 1e-15, resources=resources)
 
 
-def from_disk(solve):
+def leading_components(A, _b):
+    """Return the first ten by LAPACK, each with its largest entry positive."""
+    Vh = np.linalg.eigh(np.cov(A, rowvar=False))[1][:, :-11:-1].T
+    return Vh * np.sign(Vh[np.arange(10), np.abs(Vh).argmax(axis=1)])[:, None]
+
+
+def from_disk(solve, by_lapack):
     """Set a file of ten times the budget against ten runs on a tenth of its rows."""
     resources, n = ExitStack(), 100
     folder, rows = Path(resources.enter_context(tempfile.TemporaryDirectory())), int(BUDGET / 8 / n)
@@ -86,16 +92,24 @@ def from_disk(solve):
         return solve(*(ss.load(folder / f"{name}{copies}.npy", lazy=True, memory=BUDGET) for name in "Ab"))
 
     # Repeating the rows changes neither answer.
-    truth = solve(tenth, array)
+    truth = by_lapack(tenth, array)
     peers = {"ten runs on a tenth of the rows": lambda: [run(1) for _ in range(10)][0]}  # noqa: RUF015
     error = lambda answer: np.linalg.norm(answer - truth) / np.linalg.norm(truth)  # noqa: E731
     return Contest(partial(run, 10), peers, error, 1e-9, budget=BUDGET / 1e6, resources=resources)
 
 
+def disk_pca():
+    return from_disk(lambda A, _: ss.pca(A, 10).components, leading_components)
+
+
+def disk_lstsq():
+    return from_disk(lambda A, b: ss.lstsq(A, b).x, lambda A, b: np.linalg.lstsq(A, b)[0])
+
+
 _FILE = "a 2 GB file of 2,500,000 × 100, budget 200 MB"
 CASES = [
-    Case("disk-pca", f"{_FILE}, rank 10", "error", 0.83, 1, partial(from_disk, lambda A, _: ss.pca(A, 10).components)),
-    Case("disk-lstsq", _FILE, "error", 0.83, 1, partial(from_disk, lambda A, b: ss.lstsq(A, b).x)),
+    Case("disk-pca", f"{_FILE}, rank 10", "error", 0.83, 1, disk_pca),
+    Case("disk-lstsq", _FILE, "error", 0.83, 1, disk_lstsq),
     Case("dask-svd", "200,000 × 2,000 on two workers, σᵢ = i^−½, rank 20", "values", 2, 6, dask_svd),
     Case("dask-lstsq", "400,000 × 500 on two workers, condition 1e6", "backward error", 2, 6, dask_lstsq),
 ]
