@@ -11,6 +11,7 @@ import scipy.linalg
 import sketchsense as ss
 
 from .harness import Case, Contest
+from .linear_algebra import VALUE_TOL
 from .truth import value_error
 
 BUDGET = 200e6
@@ -76,7 +77,7 @@ def leading_components(A, _b):
     return Vh * np.sign(Vh[np.arange(10), np.abs(Vh).argmax(axis=1)])[:, None]
 
 
-def from_disk(solve, by_lapack):
+def from_disk(solve, by_lapack, tolerance):
     """Set a file of ten times the budget against ten runs on a tenth of its rows."""
     resources, n = ExitStack(), 100
     folder, rows = Path(resources.enter_context(tempfile.TemporaryDirectory())), int(BUDGET / 8 / n)
@@ -95,15 +96,15 @@ def from_disk(solve, by_lapack):
     truth = by_lapack(tenth, array)
     peers = {"ten runs on a tenth of the rows": lambda: [run(1) for _ in range(10)][0]}  # noqa: RUF015
     error = lambda answer: np.linalg.norm(answer - truth) / np.linalg.norm(truth)  # noqa: E731
-    return Contest(partial(run, 10), peers, error, 1e-9, budget=BUDGET / 1e6, resources=resources)
+    return Contest(partial(run, 10), peers, error, tolerance, budget=BUDGET / 1e6, resources=resources)
 
 
 def disk_pca():
-    return from_disk(lambda A, _: ss.pca(A, 10).components, leading_components)
+    return from_disk(lambda A, _: ss.pca(A, 10).components, leading_components, VALUE_TOL)
 
 
 def disk_lstsq():
-    return from_disk(lambda A, b: ss.lstsq(A, b).x, lambda A, b: np.linalg.lstsq(A, b)[0])
+    return from_disk(lambda A, b: ss.lstsq(A, b).x, lambda A, b: np.linalg.lstsq(A, b)[0], 1e-9)
 
 
 _FILE = "a 2 GB file of 2,500,000 × 100, budget 200 MB"

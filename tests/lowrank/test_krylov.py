@@ -182,7 +182,7 @@ def sparse_costs(shape, nonzeros):
         (PassCosts((4000, 4000)), None, 16),
         (PassCosts((10_000, 2000)), 200, 32),
         (sparse_costs((80_000, 80_000), 10**6), 100, 16),
-        (sparse_costs((20_000, 4000), 10**5), 20, 4),
+        (sparse_costs((20_000, 4000), 10**5), 20, 6),
         (OperatorCosts((5000, 3000)), 1, 2),
         (OperatorCosts((10**5, 10**5)), 60, 10),
     ],

@@ -46,7 +46,7 @@ PRECISION_CHOICES = [
     ("float64", (70000, 784), None, 0.001, True, "gram bytes, gram double"),
     ("float32", (70000, 784), 50, 0.001, True, "gram bytes lanczos, gram single lanczos"),
     ("float32", (70000, 784), 50, 0.0001, True, "gram single"),
-    ("float32", (70000, 784), 392, 0.001, True, "gram bytes, gram single"),
+    ("float32", (70000, 784), 392, 0.001, True, "gram single"),
     ("uint8", (70000, 784), 50, 0.001, True, "gram double lanczos"),
     ("uint8", (10000, 2000), 20, 0.001, True, "krylov single, gram double lanczos"),
     ("float32", (400000, 784), 16, 0.001, True, "gram bytes lanczos, gram single lanczos"),

@@ -10,7 +10,8 @@ _STRIP_WIDTH = 16
 # The rank for each strip of a block, and for each vector where vectors are multiplied one by one. Empirical.
 _RANK_PER_STRIP = 80
 _RANK_PER_VECTOR = 6
-_MIN_WIDTH = 4
+# In a narrower block, values that are close by chance pass for a cluster, and the iteration starts again.
+_MIN_WIDTH = 6
 # Below this density, a matrix that is too small for the compiled kernels gains nothing from blocks.
 _VERY_SPARSE_DENSITY = 0.01
 

@@ -44,6 +44,8 @@ _KRYLOV_RISK = 1.5
 _PATIENCE_FOR_MEMORY = 2
 # The errors of rounding to bytes average out as √(n/m). With fewer rows than this, expect a correction. Empirical.
 _UNCORRECTED_ROWS_PER_COLUMN = 5
+# Expect one too for the small values that lie beyond this share of the spectrum. Empirical.
+_UNCORRECTED_RANK_SHARE = 1 / 4
 # A sample has this share of the rows at most, and no more than it needs; but so many rows for each column at least.
 _SAMPLED_SHARE = 1 / 8
 _ENOUGH_SAMPLED_ROWS = 50_000
@@ -186,7 +188,8 @@ def _gram_seconds(costs: PassCosts, rank: int | None, attempt: Attempt) -> float
         return costs.fetch_seconds + costs.rough_gram_seconds(precision) + vectors
     measuring = times.measuring_seconds(costs, rank) if attempt.precision < Precision.DOUBLE else 0
     seconds = costs.fetch_seconds + costs.rough_gram_seconds(attempt.precision) + vectors + measuring
-    if attempt.precision is Precision.BYTE and m < _UNCORRECTED_ROWS_PER_COLUMN * n:
+    needs_correction = m < _UNCORRECTED_ROWS_PER_COLUMN * n or (rank or 0) > _UNCORRECTED_RANK_SHARE * n
+    if attempt.precision is Precision.BYTE and needs_correction:
         seconds += costs.fetch_seconds + vectors + 2 * measuring
     return seconds
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core import linalg
-from ..._core.matrix import Dense, Matrix, map_blocks, round_trip_blockwise
+from ..._core.matrix import Dense, Matrix, fold_rows, map_blocks, round_trip_blockwise
 from ..._core.types import Array, double
 
 # With its columns scaled to unit length, YᴴY must have no eigenvalue below this, or its Cholesky factor is unsafe.
@@ -45,6 +45,18 @@ class Projection:
         difference -= _times(self.Q, self.right[:, :count] * self.s[:count])
         return difference
 
+    def _residual_norms(self, count: int) -> Array:
+        """Return the norms of `residual_vectors`, from blocks of rows that stay in cache."""
+        left = self.left[:, :count].astype(self.Z.dtype)
+        right = (self.right[:, :count] * self.s[:count]).astype(self.Q.dtype)
+
+        def of_block(Z: Array, rows: slice) -> Array:
+            difference = Z @ left
+            difference -= self.Q[rows] @ right
+            return linalg.column_norms(difference)
+
+        return fold_rows(of_block, np.hypot, Dense(self.Z))
+
     def residuals(self, count: int, rounding: float) -> Array:
         """Return ‖Tᴴu − s v‖, given the rounding error of a product of T with a unit vector.
 
@@ -52,7 +64,7 @@ class Projection:
         their typical size, in quadrature. A residual is infinite if its left vector cannot be trusted.
         """
         magnification = linalg.column_norms(self.lengths[:, None] * self.left[:, :count])
-        residuals = np.hypot(linalg.column_norms(self.residual_vectors(count)), 2 * rounding * magnification)
+        residuals = np.hypot(self._residual_norms(count), 2 * rounding * magnification)
         return np.where(magnification <= _MAX_MAGNIFICATION, residuals, np.inf)
 
     def extended(self, T: Matrix, directions: Array) -> "Projection | None":

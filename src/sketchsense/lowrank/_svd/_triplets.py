@@ -92,11 +92,11 @@ def _factors(problem: SVDProblem, found: Subspace, fix_signs: bool) -> _Factors:
 
 
 def _from_projection(projection: Projection, V: Array, fix_signs: bool) -> _Factors:
-    """Finish a projection that has been measured. U comes from its Y, without a pass over T."""
+    """Finish a projection that has been measured. U comes from its Y, without a pass over T. V is changed."""
     count = V.shape[1]
     signs = linalg.sign_factors(V) if fix_signs else 1
     U = rotated_outcome(projection.Y, (projection.left[:, :count] * signs).astype(V.dtype))
-    return _Factors(U, projection.s[:count], V * signs)
+    return _Factors(U, projection.s[:count], np.multiply(V, signs, out=V))
 
 
 def _from_eigenvectors(T: Matrix, V: Array, s: Array, gram_times_V: Array | None, fix_signs: bool) -> _Factors:
