@@ -10,7 +10,20 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from . import counting, embedding, fourier, graph, imaging, kernels, linear_algebra, outside, pages, real_data, recovery
+from . import (
+    counting,
+    embedding,
+    fourier,
+    graph,
+    imaging,
+    kernels,
+    lasso,
+    linear_algebra,
+    outside,
+    pages,
+    real_data,
+    recovery,
+)
 from .floors import floor, rates
 from .harness import Case, Outcome, Side, UnavailableError, run
 
@@ -18,6 +31,7 @@ CASES = [
     *real_data.CASES,
     *linear_algebra.CASES,
     *recovery.CASES,
+    *lasso.CASES,
     *fourier.CASES,
     *embedding.CASES,
     *counting.CASES,

@@ -5,10 +5,12 @@ A loader raises `UnavailableError`, with the reason, if its data is not on this 
 
 import gzip
 import importlib
+import itertools
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse
+import scipy.special
 
 from .harness import UnavailableError
 
@@ -18,6 +20,8 @@ PICTURES = ("camera", "astronaut", "brick", "grass", "gravel")
 
 #: Wright's F_ST between the simulated populations. Human continents differ by about 0.1.
 FIXATION_INDEX = 0.05
+#: The correlation of the series behind neighboring variants.
+LINKAGE = 0.9
 #: Each cell's counts are scaled to this total before the logarithm.
 COUNTS_PER_CELL = 1e4
 #: The share of nodes with degree k falls as k to minus this power.
@@ -32,7 +36,7 @@ def shared_file(name):
     return path
 
 
-def _imported(module, package):
+def imported(module, package):
     try:
         return importlib.import_module(module)
     except ImportError as error:
@@ -61,8 +65,8 @@ def fashion_labels():
 
 def patches(count, side, dtype=np.float32):
     """Return square patches of scikit-image's pictures as rows, in gray from 0 to 1, one picture after another."""
-    data = _imported("skimage.data", "scikit-image")
-    color = _imported("skimage.color", "scikit-image")
+    data = imported("skimage.data", "scikit-image")
+    color = imported("skimage.color", "scikit-image")
     rng = np.random.default_rng(0)
     X = np.empty((count, side, side), dtype)
     for name, rows in zip(PICTURES, np.array_split(X, len(PICTURES)), strict=True):
@@ -96,7 +100,7 @@ def _with_rows_scaled(X, factors):
 def pbmc():
     """Return log(1 + counts per 10,000) for 3,774 blood cells × 16,791 genes, as CSR in the file's float32."""
     path = shared_file("cells/pbmc.h5ad")
-    with _imported("h5py", "h5py").File(path) as file:
+    with imported("h5py", "h5py").File(path) as file:
         group = file["X"]
         arrays = tuple(group[name][:] for name in ("data", "indices", "indptr"))
         counts = scipy.sparse.csr_array(arrays, tuple(group.attrs["shape"]))
@@ -106,8 +110,13 @@ def pbmc():
 def newsgroups():
     """Return scikit-learn's default tf-idf weights for 18,774 posts × 55,911 words, as CSR in float64."""
     counts = scipy.sparse.load_npz(shared_file("text/newsgroups.npz")).astype(np.float64)
-    text = _imported("sklearn.feature_extraction.text", "scikit-learn")
+    text = imported("sklearn.feature_extraction.text", "scikit-learn")
     return scipy.sparse.csr_array(text.TfidfTransformer().fit_transform(counts))
+
+
+def newsgroup_names():
+    """Return the group of each post."""
+    return np.array(gzip.decompress(shared_file("text/newsgroups_topics.txt.gz").read_bytes()).decode().split())
 
 
 def power_law_graph(nodes=80_000, nonzeros=1_000_000):
@@ -143,3 +152,17 @@ def workers_and_firms(workers=100_000, firms=5000, years=20, share_of_movers=0.1
     numbers = scipy.sparse.csr_array(rng.standard_normal((m, 3)))
     A = scipy.sparse.hstack([numbers, dummies(worker, workers), dummies(firm, firms)], format="csr")
     return A, A @ rng.standard_normal(A.shape[1]) + rng.standard_normal(m)
+
+
+def linked_genotypes(people=1000, variants=15_000):
+    """Return allele counts as int8, with neighboring variants correlated as by linkage. A row is a person.
+
+    Each of a person's two chromosomes is an autoregressive Gaussian series, cut at the allele's frequency.
+    """
+    rng = np.random.default_rng(0)
+    series = rng.standard_normal((variants, 2, people), np.float32)
+    for previous, current in itertools.pairwise(series):
+        current *= (1 - LINKAGE**2) ** 0.5
+        current += LINKAGE * previous
+    thresholds = scipy.special.ndtri(rng.uniform(0.05, 0.5, variants))
+    return np.ascontiguousarray((series < thresholds[:, None, None]).sum(axis=1, dtype=np.int8).T)

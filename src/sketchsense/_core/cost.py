@@ -199,6 +199,21 @@ INEXACT_CHOLESKY_COLUMNS = 300
 #: Gathering an entry from scattered columns counts as this many entries of a pass. Empirical.
 GATHERED_ENTRY_COST = 16
 
+# The lasso's active-set method. `recovery/_path/_plan.py` has the formulas. All are empirical.
+
+#: From so many penalties, a path repays taking columns out of an operator.
+PATH_PENALTIES = 10
+#: The Gram matrix of all columns may cost this many passes if most of them may enter, and otherwise that many.
+PATH_PASSES = 60
+SHORT_PATH_PASSES = 4
+#: With at most this many rows, the columns of a working set serve as well as their Gram matrix.
+PATH_STORED_ROWS = 2500
+#: From so many nearly orthogonal active columns, first-order steps are faster: along a path, and for one penalty.
+PATH_EASY_COLUMNS = 2500
+LASSO_EASY_COLUMNS = 1000
+#: Up to this share of the columns are gathered for a product, since that reads much of the matrix anyway.
+RESTRICTED_SHARE = 1 / 8
+
 # The convex solvers. `recovery/_convex/_plan.py` has the formulas. All are empirical.
 
 #: A first-order step, besides its products: the vector operations for each column, and Python's share.

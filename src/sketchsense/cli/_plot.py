@@ -60,11 +60,14 @@ def spectrum(plot: Path | None, result: Any) -> None:
 
 
 def recovery(plot: Path | None, result: Any, A: Any, basis: Any) -> None:
-    """Draw the sparse vector with its certificate, after the signal if that is something else."""
+    """Draw the sparse vector with its certificate, after the choice of its penalty and the signal, if any."""
     if plot is not None:
-        with _saved_figure(plot, 1 if basis is None else 2) as row:
+        has_curve = isinstance(result, ss.recovery.CrossValidatedRecovery)
+        with _saved_figure(plot, 1 + has_curve + (basis is not None)) as row:
+            if has_curve:
+                ss.plot.cross_validation(result, ax=row[0])
             if basis is not None:
-                ss.plot.recovery(result, ax=row[0])
+                ss.plot.recovery(result, ax=row[-2])
             ss.plot.recovery(result, A, basis=basis, ax=row[-1])
 
 

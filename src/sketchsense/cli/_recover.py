@@ -24,6 +24,7 @@ def recover(
     check_output(job, file, rhs)
     _plot.check(plot, job.output, file, rhs)
     make_basis = None if basis is None else _BASES[checks.choice("basis", basis, _BASES)]
+    options["lam"] = _penalty(options["lam"])
     with out.working("recover"):
         A, b = read_system(job, file, rhs, rhs_array)
         if b.values.shape[1] != 1:
@@ -47,6 +48,15 @@ def recover(
     _report(result, A, basis)
 
 
+def _penalty(text: str | None) -> float | str | None:
+    if text is None or text == "auto":
+        return text
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"--lam must be a number or auto, got {text!r}") from None
+
+
 def _report(result: recovery.Recovery, A: Table, basis: str | None) -> None:
     support = np.asarray(result.support)
     shown = support[out.largest(np.abs(result.coefficients[support]))]
@@ -56,7 +66,11 @@ def _report(result: recovery.Recovery, A: Table, basis: str | None) -> None:
     )
     out.print_omitted(len(shown), len(support), "non-zeros", "largest")
     claim = "that fits has a smaller l1 norm" if result.lam is None else "has a smaller objective"
+    choice = {}
+    if isinstance(result, recovery.CrossValidatedRecovery):
+        choice = {"lam": f"{result.lam:.3g}, by cross-validation", "held_out_error": f"{result.held_out_error:.3g}"}
     out.print_figures(
+        **choice,
         support=f"{len(support):,} of {A.values.shape[1]:,}",
         residual_norm=f"{result.residual_norm:.1e}",
         duality_gap="none from this method" if result.gap is None else f"{result.gap:.1e}",

@@ -5,9 +5,10 @@ Each function draws on `ax`, or else on a new pyplot figure, and returns the axe
 
 from ._graph_spectrum import graph_spectrum
 from ._images import images
+from ._path import cross_validation, path
 from ._recovery import recovery
 from ._scores import scores
 from ._spectrum import spectrum
 from ._transition import phase_transition
 
-__all__ = ["graph_spectrum", "images", "phase_transition", "recovery", "scores", "spectrum"]
+__all__ = ["cross_validation", "graph_spectrum", "images", "path", "phase_transition", "recovery", "scores", "spectrum"]

@@ -87,7 +87,8 @@ def recovery(
         y = _of_column(result.dual, column)
         matrix, form = _checked_matrix("A", A, (len(y), len(x)))
         weights = by_name("weights", weights, column_names(A if basis is None else basis))
-        certificate = _certificate(with_true_adjoint(matrix), B, weights, form.matrix_samples("the dual", y))
+        y = form.matrix_samples("the dual", y)
+        certificate = _certificate(with_true_adjoint(matrix), B, weights, y, _ridge_gradient(result, column))
 
     title = counted(int(np.count_nonzero(coefficients)), "non-zero")
     title += ", certified" if result.certified else ", not certified"
@@ -123,6 +124,14 @@ def _of_column(field: Any, column: int | None) -> Any:
     return field if column is None else np.asarray(field)[..., column]
 
 
+def _ridge_gradient(result: Recovery, column: int | None) -> Array | float:
+    """Return the part of Aᴴy that the ridge of an elastic net balances."""
+    if result.ridge is None:
+        return 0.0
+    lam = _of_column(result.lam, column if isinstance(result.lam, np.ndarray) else None)
+    return np.asarray(result.ridge / lam * _of_column(result.coefficients, column))
+
+
 def _checked_matrix(name: str, given: MatrixLike, shape: tuple[int, int]) -> tuple[Matrix, RealForm]:
     matrix, form = as_linear_map(given, name)
     if (found := form.users_shape(matrix.shape)) != shape:
@@ -130,10 +139,11 @@ def _checked_matrix(name: str, given: MatrixLike, shape: tuple[int, int]) -> tup
     return matrix, form
 
 
-def _certificate(A: Matrix, B: Matrix | None, weights: ArrayLike | None, y: Array) -> Array:
-    """Return Aᴴy over the weights, having checked that it is a certificate."""
+def _certificate(A: Matrix, B: Matrix | None, weights: ArrayLike | None, y: Array, offset: Array | float) -> Array:
+    """Return Aᴴy − offset over the weights, having checked that it is a certificate."""
     correlations = A.finite(A.adjoint_apply(y))
     correlations = correlations if B is None else B.finite(B.adjoint_apply(correlations))
+    correlations = correlations - offset
     if weights is not None:
         bounds = as_weights("weights", weights, len(correlations), "coefficient")
         correlations = correlations / np.where(bounds > 0, bounds, np.inf)

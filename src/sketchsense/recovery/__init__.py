@@ -16,11 +16,13 @@ from ._greedy._omp import omp
 from ._greedy._ssmp import ssmp
 from ._greedy._subspace_pursuit import subspace_pursuit
 from ._lasso import lasso, lasso_path, sqrt_lasso
+from ._lasso_cv import CrossValidatedRecovery, lasso_cv
 from ._recover import recover
 from ._result import Recovery
 
 __all__ = [
     "Certificate",
+    "CrossValidatedRecovery",
     "GenerativeRecovery",
     "Recovery",
     "basis_pursuit",
@@ -31,6 +33,7 @@ __all__ = [
     "iht",
     "l0",
     "lasso",
+    "lasso_cv",
     "lasso_path",
     "omp",
     "recover",

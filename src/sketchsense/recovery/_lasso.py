@@ -7,20 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks
-from .._core.inputs import as_array
 from .._core.threads import serial_blas
 from .._core.types import Array, MatrixLike
-from ._convex._data_terms import LassoLoss, SqrtLassoLoss
+from ._convex._data_terms import SqrtLassoLoss
 from ._convex._judge import Judge
 from ._convex._options import MAX_STEPS, ConvexOptions
 from ._convex._outcome import best_outcome
 from ._convex._stages import candidates
 from ._convex._state import SolverState
 from ._measurements import Measurements, Outcome, Signal
+from ._path._solve import solve_path
+from ._penalties import in_range, path_penalties
 from ._result import Recovery
-from ._support import support_for
 
-_SMALLEST_PENALTY = float(np.finfo(float).smallest_subnormal)
 # The constants c and α in the default penalty of the square-root lasso, as Belloni, Chernozhukov and Wang have them.
 _PENALTY_MARGIN = 1.1
 _FALSE_ALARM_CHANCE = 0.05
@@ -31,6 +30,8 @@ def lasso(
     b: ArrayLike,
     lam: float,
     *,
+    ridge: float = 0.0,
+    x0: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     nonnegative: bool = False,
     basis: MatrixLike | None = None,
@@ -39,9 +40,9 @@ def lasso(
 ) -> Recovery:
     """Minimize ½‖A x − b‖² + lam·‖x‖₁, to a proven duality gap.
 
-    This is least squares with ℓ1 regularization. A matrix is solved by a working-set method, and an operator
-    by proximal gradient steps (SpaRSA, then FISTA). If the columns are too coherent for those, an
-    interior-point method finishes. scikit-learn's ``alpha`` is ``lam / m``.
+    This is least squares with ℓ1 regularization. A real matrix is solved by an active-set method, however
+    correlated its columns are. Operators, complex data and thousands of non-zeros get proximal gradient steps, and if
+    those are too slow, an interior-point method finishes. scikit-learn's ``alpha`` is ``lam / m``.
 
     Parameters
     ----------
@@ -52,6 +53,10 @@ def lasso(
     lam : float
         The penalty. From ‖Aᴴb‖∞ upward the answer is 0. Toward 0 it becomes a least-squares solution. If the
         columns are dependent, a penalty that is lost in rounding leaves the answer without a proof.
+    ridge : float, default 0
+        Add ½·ridge·‖x‖₂² to the objective, which gives the elastic net. It shares weight among correlated columns.
+    x0 : array_like of shape (n,) or (n, k), optional
+        The coefficients to start from, such as those for a nearby penalty. It changes the time, not the answer.
     weights : array_like of shape (n,), optional
         Use Σ weightsⱼ·|xⱼ| in place of ‖x‖₁. A weight of 0 leaves its entry unpenalized.
     nonnegative : bool, default False
@@ -61,15 +66,17 @@ def lasso(
     tol : float, optional
         The relative duality gap to reach, by default 1e-8, and 1e-4 for single-precision data.
     max_iterations : int, default 10,000
-        The most steps of the first-order method.
+        The most steps of each method, for one penalty.
 
     Returns
     -------
     Recovery
-        Its ``dual`` is (b − A x)/lam, made feasible.
+        Its ``dual`` is y = (b − A x)/lam, made feasible. With a ridge, y need meet no constraint, and proves the lower
+        bound lam·Re⟨y, b⟩ − ½·lam²·(‖y‖² + Σ (|Aᴴy|ⱼ − weightsⱼ)₊² / ridge).
 
     See Also
     --------
+    lasso_cv : Chooses the penalty by cross-validation.
     lasso_path : For many penalties.
     sqrt_lasso : Has a default penalty that suits any noise level.
     basis_pursuit : Takes a bound on the error in place of a penalty.
@@ -86,8 +93,15 @@ def lasso(
     measurements = Measurements(A, b, basis)
     lam = checks.positive("lam", lam)
     options = ConvexOptions(measurements, weights, nonnegative, tol, max_iterations)
-    result = measurements.solve(lambda signal: _solve_path(options, signal, np.array([lam]))[0])
-    return replace(result, lam=lam)
+    ridge = checks.nonnegative("ridge", ridge)
+    signals = measurements.signals()
+    starts = measurements.starts(x0, signals)
+    with serial_blas():
+        outcomes = [
+            solve_path(options, signal, np.array([lam]), ridge, start)[0]
+            for signal, start in zip(signals, starts, strict=True)
+        ]
+    return replace(measurements.report(signals, outcomes), lam=lam, ridge=ridge or None)
 
 
 def lasso_path(
@@ -97,13 +111,17 @@ def lasso_path(
     *,
     count: int = 50,
     ratio: float = 1e-3,
+    ridge: float = 0.0,
     weights: ArrayLike | None = None,
     nonnegative: bool = False,
     basis: MatrixLike | None = None,
     tol: float | None = None,
     max_iterations: int = MAX_STEPS,
 ) -> Recovery:
-    """Compute the lasso's regularization path, with each penalty warm-started from the next larger one.
+    """Compute the lasso's regularization path, with a proven duality gap at each penalty.
+
+    The columns that pass screening, their inner products and their factorization carry over from one penalty to the
+    next, and one pass checks several penalties. So a path costs a few times as much as its last point.
 
     Parameters
     ----------
@@ -118,6 +136,8 @@ def lasso_path(
         The number of default penalties.
     ratio : float, default 1e-3
         The smallest default penalty, as a share of the largest.
+    ridge : float, default 0
+        Add ½·ridge·‖x‖₂² to each objective, which gives the elastic net.
     weights : array_like of shape (n,), optional
         Use Σ weightsⱼ·|xⱼ| in place of ‖x‖₁. A weight of 0 leaves its entry unpenalized.
     nonnegative : bool, default False
@@ -127,7 +147,7 @@ def lasso_path(
     tol : float, optional
         The relative duality gap to reach, by default 1e-8, and 1e-4 for single-precision data.
     max_iterations : int, default 10,000
-        The most steps of the first-order method.
+        The most steps of each method, for one penalty.
 
     Returns
     -------
@@ -137,6 +157,8 @@ def lasso_path(
     See Also
     --------
     lasso : For one penalty.
+    lasso_cv : Chooses among them by cross-validation.
+    sketchsense.plot.path : Draws the result.
 
     References
     ----------
@@ -151,26 +173,12 @@ def lasso_path(
     """
     measurements = Measurements(A, b, basis)
     options = ConvexOptions(measurements, weights, nonnegative, tol, max_iterations)
-    signals = [measurements.signal(column) for column in range(measurements.B.shape[1])]
-    penalties = _default_penalties(options, signals, count, ratio) if lams is None else _checked_penalties(lams)
+    ridge = checks.nonnegative("ridge", ridge)
+    signals = measurements.signals()
+    penalties = path_penalties(options, signals, lams, count, ratio)
     with serial_blas():
-        outcomes = [outcome for signal in signals for outcome in _solve_path(options, signal, penalties)]
-    return _path_result(measurements, signals, penalties, outcomes)
-
-
-def _solve_path(options: ConvexOptions, signal: Signal, penalties: Array) -> list[Outcome]:
-    """Solve the lasso from the largest penalty down, keeping x and the factorizations. Answer in the given order."""
-    outcomes = {}
-    x = signal.zeros()
-    state = judge = None
-    for i in np.argsort(-penalties):
-        problem = options.penalized_problem(signal, LassoLoss, float(penalties[i]))
-        plan = options.plan(problem)
-        state = SolverState(problem, earlier=state)
-        judge = Judge.of(problem, earlier=judge)
-        outcomes[i] = best_outcome(state, judge, plan, candidates(state, judge, plan, x), "lasso")
-        x = outcomes[i].x
-    return [outcomes[i] for i in sorted(outcomes)]
+        outcomes = [outcome for signal in signals for outcome in solve_path(options, signal, penalties, ridge)]
+    return replace(_path_result(measurements, signals, penalties, outcomes), ridge=ridge or None)
 
 
 def _path_result(
@@ -186,37 +194,6 @@ def _path_result(
     fields: dict[str, Any] = {name: v.reshape(*v.shape[:-1], len(signals), -1) for name, v in arrays.items()}
     fields["support"] = tuple(path.support[i : i + len(penalties)] for i in range(0, len(outcomes), len(penalties)))
     return replace(path, **fields)
-
-
-def _checked_penalties(lams: ArrayLike) -> Array:
-    given = as_array("lams", lams)
-    if given.ndim != 1 or given.size == 0:
-        raise ValueError(f"lams must be a vector with at least one entry, got shape {given.shape}")
-    return np.array([checks.positive("each of lams", lam) for lam in given.tolist()])
-
-
-def _default_penalties(options: ConvexOptions, signals: list[Signal], count: int, ratio: float) -> Array:
-    largest = _in_range(max(_largest_penalty(options, signal) for signal in signals) or 1.0)
-    shares = np.geomspace(1, checks.fraction("ratio", ratio), checks.integer("count", count))
-    return np.asarray(np.maximum(largest * shares, _SMALLEST_PENALTY))
-
-
-def _largest_penalty(options: ConvexOptions, signal: Signal) -> float:
-    """Return the least penalty at which all penalized entries are 0, by the KKT conditions there."""
-    penalized = options.weights > 0
-    free = support_for(signal.A, signal.norms, int(np.count_nonzero(~penalized)))
-    free.choose(np.flatnonzero(~penalized))
-    correlations = signal.A.adjoint_apply(free.fit(signal.b)[1])[penalized]
-    magnitudes = correlations.real if options.nonnegative else np.abs(correlations)
-    with np.errstate(over="ignore"):
-        return float(np.max(magnitudes / options.weights[penalized], initial=0)) * signal.unit * signal.matrix_unit
-
-
-def _in_range(lam: float) -> float:
-    """Return a default penalty, unless it overflowed or underflowed."""
-    if not _SMALLEST_PENALTY <= lam < np.inf:
-        raise ValueError("the default penalty is beyond the range of float64; rescale the data or the weights")
-    return lam
 
 
 def sqrt_lasso(
@@ -302,4 +279,4 @@ def _pivotal_penalty(measurements: Measurements, weights: Array) -> float:
         quantile = -ndtri(_FALSE_ALARM_CHANCE / 2 / n)
     with np.errstate(over="ignore"):
         longest = np.max(norms[weights > 0] / weights[weights > 0]) if weights.any() else 1.0
-        return _in_range(float(_PENALTY_MARGIN * quantile * longest * unit / m**0.5))
+        return in_range(float(_PENALTY_MARGIN * quantile * longest * unit / m**0.5))

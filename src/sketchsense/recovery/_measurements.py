@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._core import checks, linalg
 from .._core.caching import cached_property
-from .._core.inputs import as_linear_map, as_matrix, as_vectors, column_names, is_ours, right_factor, same_rows
+from .._core.inputs import as_linear_map, as_matrix, as_vectors, by_name, column_names, is_ours, right_factor, same_rows
 from .._core.matrix import Matrix, product, product_epsilon, rough_column_norms
 from .._core.messages import naming
 from .._core.results import warn_unconverged
@@ -79,6 +79,11 @@ class Signal:
         """The norms of the columns, raised where their squares would underflow."""
         return np.asarray(np.maximum(self.norms, _LEAST_NORM))
 
+    @property
+    def exponent(self) -> int:
+        """The user's x is the solver's times two to this power."""
+        return round(math.log2(self.unit) - math.log2(self.matrix_unit))
+
     def zeros(self) -> Array:
         """Return x = 0."""
         return np.zeros(self.A.shape[1], self.b.dtype)
@@ -101,14 +106,13 @@ class Signal:
             rounded = x.astype(self.dtype, copy=False).astype(self.b.dtype, copy=False)
         return rounded if np.isfinite(rounded).all() else x  # in the user's units it may be in range
 
-    def users_x(self, x: Array) -> Array:
-        """Return x in the user's units and type. Underflow is refused, since the figures would describe another x."""
-        exponent = round(math.log2(self.unit) - math.log2(self.matrix_unit))
+    def users_entries(self, x: Array, indices: Array) -> Array:
+        """Return some entries in the user's units and type. Underflow would falsify the figures, and is refused."""
         with np.errstate(over="ignore", under="ignore"):
-            scaled = linalg.times_power_of_two(x, exponent).astype(self.dtype, copy=False)
-        small = np.flatnonzero((x != 0) & (np.abs(scaled) < np.finfo(self.dtype).tiny))
-        lost = linalg.times_power_of_two(scaled[small].astype(x.dtype), -exponent) - x[small]
-        if linalg.norm(lost * self.norms[small]) > epsilon(self.dtype) * self.size:
+            scaled = linalg.times_power_of_two(x, self.exponent).astype(self.dtype, copy=False)
+        small = np.flatnonzero(np.abs(scaled) < np.finfo(self.dtype).tiny)
+        lost = linalg.times_power_of_two(scaled[small].astype(x.dtype), -self.exponent) - x[small]
+        if linalg.norm(lost * self.norms[indices[small]]) > epsilon(self.dtype) * self.size:
             raise ValueError(f"the result's x is too small for {self.dtype}; rescale the data")
         return scaled
 
@@ -185,10 +189,27 @@ class Measurements:
         unit = float(linalg.power_of_two(linalg.norm(b)))
         return Signal(A, b / unit, norms, unit, matrix_unit, self.dtype, self.eps)
 
+    def signals(self) -> list[Signal]:
+        """Return all right-hand sides."""
+        return [self.signal(column) for column in range(self.B.shape[1])]
+
+    def starts(self, x0: ArrayLike | None, signals: Sequence[Signal]) -> list[Array | None]:
+        """Check the user's guess at the coefficients, and return it for each signal in that signal's units."""
+        if x0 is None:
+            return [None] * len(signals)
+        X = as_vectors("x0", by_name("x0", x0, self.names), self.shape[1], "coefficient").reshape(self.shape[1], -1)
+        if X.shape[1] not in (1, len(signals)):
+            raise ValueError(f"x0 must have one column, or one for each of the {len(signals)} of b, got {X.shape[1]}")
+        if X.dtype.kind == "c" and self.dtype.kind != "c":
+            raise TypeError(f"x0 must be real, as A and b are, got {X.dtype}")
+        columns = np.broadcast_to(X.T.astype(double(self.dtype)), (len(signals), len(X)))
+        with np.errstate(over="ignore", under="ignore"):
+            return [linalg.times_power_of_two(x, -each.exponent) for x, each in zip(columns, signals, strict=True)]
+
     def solve(self, solver: Callable[[Signal], Outcome]) -> Recovery:
         """Run a solver on each right-hand side, and report."""
         with serial_blas():
-            signals = [self.signal(column) for column in range(self.B.shape[1])]
+            signals = self.signals()
             outcomes = [solver(signal) for signal in signals]
         return self.report(signals, outcomes)
 
@@ -197,7 +218,10 @@ class Measurements:
         units = np.array([signal.unit for signal in signals])
         matrix_unit = signals[0].matrix_unit
         proofs = [outcome.proof for outcome in outcomes if outcome.proof is not None]
-        X = np.stack([signal.users_x(outcome.x) for signal, outcome in zip(signals, outcomes, strict=True)], axis=1)
+        X = np.zeros((self.shape[1], len(signals)), self.dtype, order="F")
+        for column, signal, outcome in zip(X.T, signals, outcomes, strict=True):
+            support = np.flatnonzero(outcome.x != 0)
+            column[support] = signal.users_entries(outcome.x[support], support)
         result = self.assemble(
             X,
             np.array([outcome.residual_norm for outcome in outcomes]) * units,
@@ -208,7 +232,7 @@ class Measurements:
         if len(proofs) < len(outcomes):
             return result
         # Rounded to single precision, y would miss its constraints by the rounding error times a condition number.
-        duals = self.form.users_samples(np.stack([proof.y for proof in proofs], axis=1)) / matrix_unit
+        duals = self.form.users_samples(np.stack([proof.y for proof in proofs]).T) / matrix_unit
         return replace(
             result,
             gap=proofs[0].gap if self.single else np.array([proof.gap for proof in proofs]),

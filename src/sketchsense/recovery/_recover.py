@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._core import checks
 from .._core.matrix import to_csc
 from .._core.messages import naming
-from .._core.types import MatrixLike
+from .._core.types import MatrixLike, Seed
 from ._basis_pursuit import BasisPursuitSolver
 from ._convex._options import MAX_STEPS
 from ._greedy import SOLVERS
@@ -20,6 +20,7 @@ from ._greedy._l0 import l0_outcome
 from ._greedy._omp import solve_all
 from ._greedy._ssmp import ssmp_iterates
 from ._lasso import lasso, sqrt_lasso
+from ._lasso_cv import lasso_cv
 from ._measurements import Measurements, Outcome, Signal
 from ._plan import RecoveryPlan, plan_recovery
 from ._result import Recovery
@@ -36,9 +37,10 @@ def recover(
     noise: float = 0.0,
     basis: MatrixLike | None = None,
     method: str = "auto",
-    lam: float | None = None,
+    lam: float | Literal["auto"] | None = None,
     tol: float | None = None,
     max_iterations: int | None = None,
+    rng: Seed = None,
 ) -> Recovery:
     """Recover a sparse signal from the measurements b = A x + error.
 
@@ -60,13 +62,16 @@ def recover(
         `ssmp` for a large sparse binary matrix, `omp` for hundreds of signals, and otherwise `htp`. If that
         does not explain b, basis pursuit takes over, and its answer can have more non-zeros. If it does and
         there is no noise, a dual certificate is sought for it (but not for hundreds of signals).
-    lam : float, optional
-        The regularization parameter of "lasso" and "sqrt_lasso". Given it, "auto" is "lasso".
+    lam : float or "auto", optional
+        The regularization parameter of "lasso" and "sqrt_lasso". Given it, ``method="auto"`` is "lasso". With
+        ``lam="auto"`` the lasso chooses it by cross-validation, as `sketchsense.recovery.lasso_cv` does.
     tol : float, optional
         The relative duality gap at which a convex solver stops, and the relative residual at which a greedy one
         does. The default is that of the solver that runs.
     max_iterations : int, optional
         The most steps, by default as in the solver that runs. "omp" and "l0" take none.
+    rng : seed or numpy.random.Generator, optional
+        The source of the folds for ``lam="auto"``.
 
     Returns
     -------
@@ -94,6 +99,9 @@ def recover(
     _check_arguments(method, sparsity, noise, basis, lam, max_iterations)
     given = {"basis": basis, "tol": tol, "max_iterations": max_iterations}
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    if isinstance(lam, str):
+        checks.choice("lam", lam, ("auto",))
+        return lasso_cv(A, b, rng=rng, **options) if method == "lasso" else sqrt_lasso(A, b, **options)
     if method == "sqrt_lasso":
         return sqrt_lasso(A, b, lam, **options)
     if lam is not None:
@@ -130,7 +138,7 @@ def _check_arguments(
     sparsity: int | None,
     noise: float,
     basis: MatrixLike | None,
-    lam: float | None,
+    lam: float | str | None,
     max_iterations: int | None,
 ) -> None:
     """Refuse an argument that the method would ignore, and ask for one that it needs."""

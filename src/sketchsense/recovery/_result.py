@@ -46,6 +46,8 @@ class Recovery(Result):
         "primal-dual", "interior-point" or "lp".
     lam : float, ndarray or None
         The regularization parameter of a lasso; for `lasso_path`, all of them.
+    ridge : float or None
+        That of an elastic net, whose `dual` need meet no constraint; see `lasso`.
     """
 
     x: Array
@@ -60,3 +62,4 @@ class Recovery(Result):
     iterations: int
     stage: str | None = field(default=None, repr=False)
     lam: float | Array | None = field(default=None, repr=False)
+    ridge: float | None = field(default=None, repr=False)

@@ -11,6 +11,7 @@
 | `costs` | what the passes cost, for the planners |
 | `views`, `ones_column`, `blockwise`, `norms`, `probing`, `mismatch` | what follows from the passes |
 | `projection`, `column_statistics` | the error of a projection; the columns' means and spreads |
+| `inner_products` | parts of the Gram matrix, for a growing set of columns |
 | `output` | conversion for the user |
 """
 
@@ -28,6 +29,7 @@ from .blockwise import (
 from .column_statistics import MeanAndSpread, mean_and_spread
 from .costs import OperatorCosts, PassCosts, SparseCosts
 from .dense import Dense
+from .inner_products import InnerProducts
 from .mismatch import (
     adjoint_errors,
     exceeds_rounding,
@@ -44,13 +46,16 @@ from .output import diagonal_of, rescaled_outcome, rotated_outcome, to_csc, to_u
 from .pooling import Scatter
 from .probing import norm_is_exact
 from .projection import error_by_subtraction, relative_error
+from .rank_one import Centered
 from .rough_gram import RoughGram, has_scatter, rough_gram, scatter
 from .sparse import Sparse, canonical
 from .views import centered, restricted
 
 __all__ = [
     "Blocks",
+    "Centered",
     "Dense",
+    "InnerProducts",
     "Matrix",
     "MeanAndSpread",
     "Operator",

@@ -55,7 +55,7 @@ class Centered(Matrix):
         """Do `centered` for any kind of matrix."""
         result = cls(A, np.ones(A.shape[0]), mean.conj(), small)
         if is_own_mean:  # then Aᴴu = m·v, which needs no pass
-            result._cross_term = A.shape[0] / 2 * result.v
+            result.cross_term = A.shape[0] / 2 * result.v
         return result
 
     @cached_property
@@ -80,7 +80,7 @@ class Centered(Matrix):
         return _subtract_outer(self.inner.times(X), self.u, self.v.conj() @ X)
 
     @cached_property
-    def _cross_term(self) -> Array:
+    def cross_term(self) -> Array:
         """The w with (A − u vᴴ)ᴴ(A − u vᴴ) = AᴴA − w vᴴ − v wᴴ."""
         w: Array = self.inner.adjoint_times(self.u[:, None])[:, 0] - np.vdot(self.u, self.u) / 2 * self.v
         return w
@@ -94,14 +94,14 @@ class Centered(Matrix):
         if not self._cancels_little:
             return super().normal(X)
         X = X.astype(double(X.dtype), copy=False)
-        w = self._cross_term
+        w = self.cross_term
         Z: Array = self.inner.normal(X) - np.stack([w, self.v], axis=1) @ (np.stack([self.v, w]).conj() @ X)
         return Z
 
     def gram(self, dtype: DType) -> Array:
         if not self._cancels_little:
             return super().gram(self.dtype)
-        correction = np.outer(self._cross_term, self.v.conj())
+        correction = np.outer(self.cross_term, self.v.conj())
         G: Array = self.inner.gram(self.dtype) - correction - linalg.adjoint(correction)
         return G
 

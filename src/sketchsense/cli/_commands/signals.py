@@ -20,7 +20,10 @@ def recover(
         str | None, typer.Option(metavar="NAME", help="The basis in which x is sparse: dct or wavelet.")
     ] = None,
     method: shared.Method = "auto",
-    lam: Annotated[float | None, typer.Option(help="The penalty of lasso and sqrt_lasso.")] = None,
+    lam: Annotated[
+        str | None,
+        typer.Option(metavar="FLOAT|auto", help="The penalty of lasso and sqrt_lasso; auto chooses it from the data."),
+    ] = None,
     tol: Annotated[
         float | None,
         typer.Option(help="The relative duality gap, or for a greedy method the relative residual, to reach."),
@@ -28,7 +31,7 @@ def recover(
     max_iterations: Annotated[int | None, typer.Option(help="The most steps to take.")] = None,
     seed: Annotated[
         int | None,
-        typer.Option(min=0, metavar="INT", help="Has no effect: recovery draws no random numbers."),
+        typer.Option(min=0, metavar="INT", help="Repeat the folds of --lam auto."),
     ] = None,
     rhs_array: shared.RhsArray = None,
     plot: Annotated[Path | None, shared.plot("x with its dual certificate")] = None,
@@ -36,7 +39,7 @@ def recover(
     """Recover a sparse vector x from the measurements b = A x."""
     from .. import _recover
 
-    limits = {"tol": tol, "max_iterations": max_iterations}
+    limits = {"tol": tol, "max_iterations": max_iterations, "rng": seed}
     _recover.recover(
         job, file, rhs, rhs_array, basis, plot, sparsity=sparsity, noise=noise, method=method, lam=lam, **limits
     )

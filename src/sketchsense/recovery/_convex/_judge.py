@@ -3,7 +3,7 @@
 For a feasible x and a y with |Aᴴy| ≤ w, the minimum lies between the dual objective Re⟨y, b⟩ − F*(y) and the primal
 one. The judge rounds x as the user will get it, computes its residual, makes y feasible with allowance for rounding,
 and reports the relative gap. It takes only the two points from a solver, and no solver holds a judge. Where a
-`DualPoint` saves the product Aᴴy, `Problem` has computed it; ``tests/recovery/test_judge.py`` checks both rules.
+`DualPoint` or an `Evaluation` saves a product, `Problem` has computed it; ``tests/recovery/test_judge.py`` checks both.
 """
 
 from collections.abc import Iterable, Iterator
@@ -18,7 +18,7 @@ from .._support import EPS, support_for
 from ._data_terms import L1Constraint
 from ._faint_columns import FaintColumnCache
 from ._inexact_adjoint import feasible_for_true_adjoint
-from ._problem import FAINT_ERRORS, DualPoint, Problem, Proposal
+from ._problem import FAINT_ERRORS, DualPoint, Evaluation, Problem, Proposal
 
 # A projection away from columns that may be dependent leaves up to this many rounding errors in Aᴴy.
 _PROJECTION_ERRORS = 100
@@ -82,9 +82,15 @@ class Judge:
 
     def check(self, x: Array, dual: Array | DualPoint, stage: str) -> Candidate:
         """Compute the residual and the duality gap of a primal and a dual point."""
+        x = self._signal.rounded(np.maximum(x, 0) if self.problem.nonnegative else x)
+        return self._judged(x, self._signal.residual(x), dual, stage)
+
+    def check_evaluated(self, point: Evaluation, stage: str) -> Candidate:
+        """Do `check` for a point of a lasso that has been through its pass."""
+        return self._judged(point.x, point.residual, point.dual_point(self.problem.lam), stage)
+
+    def _judged(self, x: Array, residual: Array, dual: Array | DualPoint, stage: str) -> Candidate:
         problem = self.problem
-        x = self._signal.rounded(np.maximum(x, 0) if problem.nonnegative else x)
-        residual = self._signal.residual(x)
         y, bound_error = self._feasible_dual(dual, x)
         violation = self._violation(residual)
         feasible = violation <= self._allowed_violation

@@ -1,10 +1,14 @@
 """The options that all the convex front doors have, checked."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._core import checks
 from ..._core.inputs import as_weights, by_name
+from ..._core.types import Array
 from .._measurements import Measurements, Signal
 from . import _scaling
 from ._data_terms import LassoLoss, SqrtLassoLoss
@@ -48,6 +52,15 @@ class ConvexOptions:
         """Return the lasso or the square-root lasso for one signal, given the user's penalty."""
         weights, lam = _scaling.for_penalty(self.weights, lam, signal, squared=loss is LassoLoss)
         return Problem(signal, loss(lam), weights, self.nonnegative, self.tol)
+
+    def lasso_problems(self, signal: Signal, lams: Array) -> list[Problem]:
+        """Do `penalized_problem` for falling penalties. If neither end is extreme, all share their weights."""
+        first = self.penalized_problem(signal, LassoLoss, float(lams[0]))
+        last = first if len(lams) == 1 else self.penalized_problem(signal, LassoLoss, float(lams[-1]))
+        if not (first.scaled_weights.is_as_given and last.scaled_weights.is_as_given):
+            return [first, *(self.penalized_problem(signal, LassoLoss, lam) for lam in lams[1:].tolist())]
+        exponent = math.frexp(first.lam)[1] - math.frexp(lams[0])[1]
+        return [replace(first, data_term=LassoLoss(math.ldexp(lam, exponent))) for lam in lams.tolist()]
 
     def plan(self, problem: Problem) -> Plan:
         """Return the stages for one problem."""

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.caching import cached_property
-from ..._core.matrix import Matrix
+from ..._core.matrix import Matrix, restricted
 from ..._core.types import Array
 from .._measurements import Signal
-from ._data_terms import DataTerm, EqualityConstraint
+from .._path._plan import restricts_columns
+from ._data_terms import DataTerm, EqualityConstraint, LassoLoss
 from ._scaling import Weights, read_only
 
 #: A weight within this many rounding errors of Aᴴy is "faint": no computed y can be shown to meet its constraint.
@@ -38,6 +39,19 @@ class DualPoint:
         return DualPoint(self.y / divisor, read_only(self.correlations / divisor))
 
 
+@dataclass(frozen=True, slots=True)
+class Evaluation:
+    """An x as the user will get it, with r = b − A x and Aᴴr. Like a `DualPoint`, only `Problem` makes one."""
+
+    x: Array
+    residual: Array
+    correlations: Array
+
+    def dual_point(self, lam: float) -> DualPoint:
+        """Return r/lam, which is the lasso's dual solution if x is the primal one."""
+        return DualPoint(self.residual, self.correlations) / lam
+
+
 class Proposal(NamedTuple):
     """A solver's answer. It claims nothing: neither point need be feasible."""
 
@@ -45,6 +59,21 @@ class Proposal(NamedTuple):
     dual: Array | DualPoint
     #: What the result reports as its `stage`.
     stage: str
+
+
+def residuals_and_correlations(A: Matrix, b: Array, xs: list[Array]) -> tuple[Array, Array]:
+    """Return b − A x and Aᴴ times that, in a row for each of the sparse x."""
+    is_used = xs[0] != 0
+    for x in xs[1:]:
+        is_used |= x != 0
+    used = np.flatnonzero(is_used)
+    B = np.repeat(b[:, None], len(xs), axis=1)
+    if len(used) and restricts_columns(A.costs, len(used)):
+        R = B - restricted(A, used).times(np.stack([x[used] for x in xs], axis=1))
+        G = A.adjoint_times(R)
+    else:
+        R, G = A.residual(np.stack(xs, axis=1), B)
+    return np.ascontiguousarray(R.T), np.ascontiguousarray(G.T)
 
 
 @dataclass(frozen=True)
@@ -68,6 +97,12 @@ class Problem:
     def b(self) -> Array:
         """The measurements."""
         return self.signal.b
+
+    @property
+    def lam(self) -> float:
+        """The penalty of a lasso."""
+        assert isinstance(self.data_term, LassoLoss)
+        return self.data_term.lam
 
     @cached_property
     def norms(self) -> Array:
@@ -107,6 +142,12 @@ class Problem:
         """Return r = b − A x with Aᴴr, by one fused pass."""
         R, G = self.A.residual(x[:, None], self.b[:, None])
         return DualPoint(R[:, 0], read_only(G[:, 0]))
+
+    def evaluate(self, xs: list[Array]) -> list[Evaluation]:
+        """Take several x through one fused pass."""
+        rounded = [self.signal.rounded(np.maximum(x, 0) if self.nonnegative else x.copy()) for x in xs]
+        residuals, correlations = residuals_and_correlations(self.A, self.b, rounded)
+        return [Evaluation(*map(read_only, parts)) for parts in zip(rounded, residuals, correlations, strict=True)]
 
     def magnitudes(self, correlations: Array) -> Array:
         """Return what the dual constraints bound by the weights: |Aᴴy|, or with x ≥ 0 the positive part of Aᴴy."""

@@ -38,6 +38,11 @@ class Weights:
     clipped: Array
     exponent: int
 
+    @property
+    def is_as_given(self) -> bool:
+        """Whether they are neither scaled nor clipped."""
+        return self.exponent == 0 and np.array_equal(self.true, self.clipped)
+
 
 def read_only(array: Array) -> Array:
     """Forbid writing to an array, and return it."""
