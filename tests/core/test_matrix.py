@@ -174,3 +174,20 @@ def test_product(rng):
 def test_bad_matrices(A, error, message):
     with pytest.raises(error, match=message):
         as_matrix(A)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("unit", [1e-200, 1, 1e200])
+def test_weighted_centering_forms_only_the_columns_that_cancel(unit, dtype, monkeypatch, rng):
+    A = normal(rng, (200, 9), dtype) * (rng.random((200, 9)) < 0.2)
+    A[:, 2] += 1e6
+    A[:, 5] = 0
+    roots, mean = rng.random(200), A.mean(axis=0)
+    weighted = centered(as_matrix(scipy.sparse.csr_array(unit * A)), unit * mean).H.scaled(roots).H
+    formed, columns = [], weighted.columns
+    monkeypatch.setattr(weighted, "columns", lambda indices: formed.extend(indices) or columns(indices))
+    sums, norms = weighted.moments()
+    expected = roots[:, None] * (A - mean)
+    assert formed == [2]
+    np.testing.assert_allclose(norms / unit, np.linalg.norm(expected, axis=0), rtol=1e-9)
+    np.testing.assert_allclose(sums / unit, expected.sum(axis=0), atol=1e-7)

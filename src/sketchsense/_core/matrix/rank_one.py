@@ -120,9 +120,26 @@ class Centered(Matrix):
         out -= sketched * self.v.conj()
 
     def moments(self, shift: Array | None = None) -> tuple[Array, Array]:
-        if not np.all(self.u == 1):
-            return super().moments(shift)
-        return self.inner.moments(self.v.conj() if shift is None else self.v.conj() + shift)
+        if np.all(self.u == 1):
+            return self.inner.moments(self.v.conj() if shift is None else self.v.conj() + shift)
+        return self._expanded_moments() if shift is None and self.costs.is_sparse else super().moments(shift)
+
+    def _expanded_moments(self) -> tuple[Array, Array]:
+        """Expand ‖a − u v̄‖² for each sparse column a. Only where that cancels is the column formed."""
+        sums, norms = self.inner.moments()
+        length = linalg.norm(self.u)
+        along_u = self.inner.adjoint_apply(self.u / (length or 1.0))
+        subtracted = length * self.v
+        with np.errstate(all="ignore"):
+            sizes = np.hypot(norms, np.abs(subtracted))
+            shares = 1 - 2 * (along_u / sizes * (subtracted / sizes).conj()).real
+            norms = np.where(sizes > 0, sizes * np.sqrt(shares), 0)
+        sums = sums - self.u.sum() * self.v.conj()
+        cancelled = np.flatnonzero(shares < 1 / SMALL_MEAN**2)
+        for part in spans(0, len(cancelled), max(cost.BLOCK_ENTRIES // len(self.u), 1)):
+            columns = self.columns(cancelled[part])
+            sums[cancelled[part]], norms[cancelled[part]] = columns.sum(axis=0), linalg.column_norms(columns)
+        return sums, self.finite(norms)
 
     def column_norms(self) -> Array:
         return super().column_norms() if self.costs.has_cheap_rows else column_norms_by_products(self)

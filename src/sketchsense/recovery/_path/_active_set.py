@@ -10,10 +10,8 @@ Osborne, Presnell and Turlach, "A new approach to variable selection in least sq
 """
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg import lapack
 
-from ..._core import linalg
-from ..._core.cholesky import cholesky
 from ..._core.types import Array
 from .._support import EPS, largest
 from ._inverse import UpdatedInverse
@@ -112,7 +110,7 @@ class ActiveSet:
         errors = (self._correlations[:count] - penalty.ridge * self.x - bounds[:count] * self.signs) * is_active
         violations = task.magnitudes(self._correlations) - bounds
         violations[:count][is_active] = -np.inf
-        rounding = _CORRELATION_ROUNDINGS * EPS * (task.size + linalg.norm(self.x * norms[:count]))
+        rounding = _CORRELATION_ROUNDINGS * EPS * (task.size + np.linalg.norm(self.x * norms[:count]))
         return violations, errors, slack * bounds + rounding * norms
 
     def _invert(self, ridge: float) -> None:
@@ -165,7 +163,7 @@ class ActiveSet:
         Y, schur, squares = self._projected(positions)
         kept, R = _independent(schur, squares)
         while len(kept):
-            z = scipy.linalg.cho_solve((R, False), gradients[kept], check_finite=False)
+            z = lapack.dpotrs(R, gradients[kept])[0]
             keeps_sign = (z * signs[kept] > 0) | is_free[kept]
             if keeps_sign.all():
                 U = self._admit(positions[kept], signs[kept], Y[:, kept], R)[0]
@@ -204,15 +202,17 @@ class ActiveSet:
         V = np.zeros((len(slots), len(self.x)))
         V[:, :count] = -Y.T
         V[np.arange(len(slots)), slots] = 1
-        U = _triangular_inverse(R).T @ V
+        U = lapack.dtrtri(R)[0].T @ V
         self._inverse.add(U)
         return U, slots
 
     def _swap(self, positions: Array, slots: Array) -> None:
         """Move columns to the slots. Those that were there take the positions that become free."""
-        displaced = np.setdiff1d(slots, positions, assume_unique=True)
-        vacated = np.setdiff1d(positions, slots, assume_unique=True)
-        self.working_set.move(np.append(positions, displaced), np.append(slots, vacated))
+        surplus = np.zeros(len(self.working_set), np.int8)
+        surplus[slots] += 1
+        surplus[positions] -= 1
+        displaced, vacated = slots[surplus[slots] > 0], positions[surplus[positions] < 0]
+        self.working_set.move(np.concatenate([positions, displaced]), np.concatenate([slots, vacated]))
 
     def _exchange(self, position: int, sign: float, y: Array, curvature: float) -> None:
         """Trade a column that equals A_S y for an active one, as the simplex method does. A x stays the same.
@@ -245,25 +245,21 @@ def _independent(G: Array, squares: Array) -> tuple[Array, Array]:
     """
     if len(G) == 0:
         return np.arange(0), G
-    R = cholesky(G)
-    if R is not None and np.all(R.diagonal() ** 2 > _MIN_PIVOT * squares):
+    R, failed = lapack.dpotrf(G)  # there are thousands of tiny ones, so it is called without any wrapper
+    if not failed and np.all(R.diagonal() ** 2 > _MIN_PIVOT * squares):
         return np.arange(len(G)), R
     norms = np.sqrt(np.where(squares > 0, squares, 1))
     cosines = G / np.outer(norms, norms)
     if not cosines.diagonal().max() > _MIN_PIVOT:  # LAPACK takes the first pivot, however small
         return np.arange(0), G[:0, :0]
-    R, pivots, rank, _ = scipy.linalg.lapack.dpstrf(cosines, tol=_MIN_PIVOT)
+    R, pivots, rank, _ = lapack.dpstrf(cosines, tol=_MIN_PIVOT)
     kept = pivots[:rank] - 1  # LAPACK counts from 1
     return kept, np.triu(R[:rank, :rank]) * norms[kept]
-
-
-def _triangular_inverse(R: Array) -> Array:
-    return np.asarray(scipy.linalg.lapack.dtrtri(R)[0])
 
 
 def _inverse_from_factor(R: Array) -> Array:
     """Return (RᵀR)⁻¹."""
     if len(R) == 0:
         return R
-    upper = scipy.linalg.lapack.dpotri(R)[0]
+    upper = lapack.dpotri(R)[0]
     return np.asarray(upper + np.triu(upper, 1).T)

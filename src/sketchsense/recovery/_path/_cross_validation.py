@@ -5,6 +5,7 @@ Otherwise a fold is the whole matrix with its test rows set to zero, so nothing 
 Their solutions meet the KKT conditions to the tolerance, but get no certificate.
 """
 
+import operator
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
@@ -96,7 +97,11 @@ class CrossValidation:
         parts = [np.concatenate([split.test for split in self.splits]), *map(np.concatenate, self.splits)]
         if not all(np.array_equal(np.sort(rows), np.arange(m)) for rows in parts):
             return None
-        return [_rows(A, split.test).gram(double(A.dtype)) for split in self.splits]
+
+        def of_splits(start: int, stop: int) -> list[Array]:
+            return [_rows(A, split.test).gram(double(A.dtype)) for split in self.splits[start:stop]]
+
+        return fold_parts(of_splits, operator.add, len(self.splits), A.costs.entries, most=len(self.splits))
 
     def _fold_curve(
         self, options: ConvexOptions, fold: int, grams: list[Array] | None, lams: Array, ridges: Array
