@@ -60,7 +60,7 @@ def _kernel(name, width):
     return ss.kernels.Polynomial(3, scale=width**-2) if name == "Polynomial" else getattr(ss.kernels, name)(width)
 
 
-def _problem(rng, n):
+def kernel_problem(rng, n):
     """Return points and a kernel at some scale, the same points without it, and the formula for those."""
     dtype, name = pick(rng, REAL), pick(rng, KERNELS)
     X, unit = _points(rng, n).astype(dtype), scale(rng, dtype)
@@ -70,7 +70,7 @@ def _problem(rng, n):
 
 
 def nystrom(sizes, rng):
-    given, kernel, X, formula = _problem(rng, pick(rng, sizes))
+    given, kernel, X, formula = kernel_problem(rng, pick(rng, sizes))
     K, target = formula(X, X), pick(rng, [None, None, 0.1, 1e-3, 1e-6, 1e-12])
     pivoting = pick(rng, ["random", "random", "greedy", "uniform"])
     result = ss.kernels.nystrom(given, kernel, pick(rng, [3, 20, 60]), max_error=target, pivoting=pivoting, rng=rng)
@@ -100,7 +100,7 @@ def _trace_error(K, landmarks):
 
 
 def ridge(rng):
-    given, kernel, X, formula = _problem(rng, pick(rng, [80, 150, 250]))
+    given, kernel, X, formula = kernel_problem(rng, pick(rng, [80, 150, 250]))
     K, unit = formula(extended(X), extended(X)), scale(rng, given.dtype)
     y = pick(rng, [normal(rng, len(X)), normal(rng, len(X), complex), np.sin(X[:, 0]) + 0.1])
     y = y.astype(np.result_type(given, np.complex64 if y.dtype.kind == "c" else given))

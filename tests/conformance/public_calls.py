@@ -204,6 +204,7 @@ FUNCTIONS = {
     "stream.StreamingLstsq.update": lambda w: ss.stream.StreamingLstsq(5).update(w.map(TALL), w(TARGET)).solve().x,
     "stream.StreamingSVD.update": lambda w: streaming_svd().update(w.map(TALL)).svd().s,
     "stream.StreamingSVD.add": lambda w: streaming_svd().add(w(KEYS), w(KEYS // 2), w(COUNTS)).svd().s,
+    "estimators.randomized_svd": lambda w: list(ss.estimators.randomized_svd(w.map(TALL), 2, random_state=0)),
     "io.save": lambda w: saved(w, w.folder),
     "plot.images": lambda w: ss.plot.images({"picture": w(PICTURE)}, ax=[axes()])[0].images[0].get_array().data,
     "plot.scores": lambda w: (
@@ -220,6 +221,9 @@ FUNCTIONS = {
 ESTIMATORS = {
     "BasisPursuit": {"noise": 2.0},
     "CURSelector": {"n_features_to_select": 2, "random_state": 0},
+    "GaussianRandomProjection": {"n_components": 2, "random_state": 0},
+    "IncrementalPCA": {"n_components": 2},
+    "KernelPCA": {"n_components": 2, "kernel": "rbf", "fit_inverse_transform": True},
     "KernelRidge": {"kernel": "rbf"},
     "Lasso": {"alpha": 0.1, "tol": 1e-10},
     "LinearRegression": {},
@@ -228,6 +232,8 @@ ESTIMATORS = {
     "PCA": {"n_components": 2, "random_state": 0},
     "RandomProjection": {"n_components": 2, "random_state": 0},
     "Ridge": {"tol": 1e-12},
+    "RidgeCV": {},
+    "SparseRandomProjection": {"n_components": 2, "dense_output": True, "random_state": 0},
     "TruncatedSVD": {"n_components": 2, "random_state": 0},
 }
 
@@ -245,7 +251,7 @@ def estimator_call(name):
         answers = [images, model.fit(w(TALL)).transform(w(NEW))]
         if hasattr(model, "inverse_transform"):
             answers.append(model.inverse_transform(w(NEW[:, :2])))
-        if name == "PCA":
+        if name in ("PCA", "IncrementalPCA"):
             answers += [model.score(w(NEW)), model.score_samples(w(NEW)), model.partial_fit(w(NEW)).mean_]
         return answers
 

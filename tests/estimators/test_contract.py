@@ -5,18 +5,20 @@ import pickle
 import subprocess
 import sys
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
 from problems import assert_close
-from sklearn import decomposition, kernel_approximation, kernel_ridge, linear_model, random_projection
+from sklearn import decomposition, exceptions, kernel_approximation, kernel_ridge, linear_model, random_projection
 from sklearn.base import clone, is_regressor
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
+import sketchsense as ss
 from sketchsense import estimators as ours
 
 SMALL = [
@@ -25,14 +27,20 @@ SMALL = [
     ours.RandomProjection(3, random_state=0),
     ours.Nystroem(n_components=3, random_state=0),
     ours.CURSelector(3, random_state=0),
+    ours.KernelPCA(3, kernel="rbf", n_landmarks=20, random_state=0),
+    ours.GaussianRandomProjection(3, random_state=0),
+    ours.SparseRandomProjection(3, random_state=0),
+    ours.IncrementalPCA(3),
     ours.LinearRegression(),
     ours.Ridge(random_state=0),
+    ours.RidgeCV(),
     ours.Lasso(0.01),
     ours.OrthogonalMatchingPursuit(n_nonzero_coefs=3),
     ours.BasisPursuit(),
     ours.KernelRidge(kernel="rbf"),
 ]
-TRANSFORMERS = SMALL[:5]
+TRANSFORMERS = [model for model in SMALL if hasattr(model, "transform")]
+CLASSES = [getattr(ours, each) for each in ours.__all__ if each[0].isupper()]
 
 
 def name(model):
@@ -51,9 +59,7 @@ def problem(rng):
 
 
 @pytest.mark.filterwarnings("ignore:n_components > n_samples")
-@pytest.mark.parametrize(
-    "model", [*(getattr(ours, each)() for each in ours.__all__), ours.RandomProjection(2)], ids=repr
-)
+@pytest.mark.parametrize("model", [*(each() for each in CLASSES), ours.RandomProjection(2)], ids=repr)
 def test_check_estimator(model):
     results = check_estimator(model, on_fail=None, on_skip=None)
     assert [(each["check_name"], each["exception"]) for each in results if each["status"] == "failed"] == []
@@ -63,11 +69,14 @@ def test_check_estimator(model):
     "theirs",
     [
         decomposition.PCA,
+        decomposition.IncrementalPCA,
+        decomposition.KernelPCA,
         decomposition.TruncatedSVD,
         random_projection.GaussianRandomProjection,
         random_projection.SparseRandomProjection,
         linear_model.LinearRegression,
         linear_model.Ridge,
+        linear_model.RidgeCV,
         linear_model.Lasso,
         linear_model.OrthogonalMatchingPursuit,
         kernel_approximation.Nystroem,
@@ -75,14 +84,14 @@ def test_check_estimator(model):
     ],
 )
 def test_parameters_and_attributes_are_scikit_learns(theirs, problem):
-    mine = getattr(ours, theirs.__name__.removeprefix("Gaussian").removeprefix("Sparse"))
+    mine = getattr(ours, theirs.__name__)
     for parameter in inspect.signature(theirs).parameters.values():
         twin = inspect.signature(mine).parameters[parameter.name]
         assert (twin.default, twin.kind) == (parameter.default, parameter.kind)
     options = {"n_components": 3} if "n_components" in theirs().get_params() else {}
     expected, model = theirs(**options).fit(*problem), mine(**options).fit(*problem)
     for attribute, value in vars(expected).items():
-        if attribute.endswith("_") and attribute != "density_" and value is not None:
+        if attribute.endswith("_") and value is not None:
             assert np.shape(getattr(model, attribute)) == np.shape(value), attribute
 
 
@@ -114,7 +123,7 @@ def test_names_and_frames(model, problem):
         model.transform(frame[list("hgfedcba")])
 
 
-@pytest.mark.parametrize("model", TRANSFORMERS, ids=name)
+@pytest.mark.parametrize("model", [model for model in TRANSFORMERS if "random_state" in model.get_params()], ids=name)
 def test_random_states(model, rng):
     X = rng.standard_normal((80, 20))
     first, second = (clone(model).set_params(random_state=np.random.RandomState(1)).fit_transform(X) for _ in "ab")
@@ -146,6 +155,24 @@ def test_sparse_input_is_not_made_dense(model, rng):
         assert tracemalloc.get_traced_memory()[1] < 8 * m * n / 3
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("category", [exceptions.ConvergenceWarning, ss.ConvergenceWarning])
+def test_the_filters_of_both_libraries_catch_a_solvers_warning(category, problem):
+    model = ours.KernelRidge(kernel="rbf", tol=1e-20)
+    with warnings.catch_warnings(action="error"):
+        warnings.simplefilter("ignore", category)
+        assert not model.fit(*problem).converged_
+    with pytest.warns(category) as caught:
+        model.fit(*problem)
+    assert [each.filename for each in caught] == [__file__]
+    assert isinstance(pickle.loads(pickle.dumps(caught[0].message)), category)
+
+
+def test_outside_an_estimator_the_warning_is_the_librarys_alone(problem):
+    with pytest.warns(ss.ConvergenceWarning) as caught:
+        ss.kernels.ridge(*problem, ss.kernels.Gaussian(), 1.0, tol=1e-20)
+    assert [each.category for each in caught] == [ss.ConvergenceWarning]
 
 
 def test_without_scikit_learn_the_extra_is_named():

@@ -33,6 +33,8 @@ IN_MEMORY = [
     ours.OrthogonalMatchingPursuit(n_nonzero_coefs=3),
     ours.BasisPursuit(),
     ours.KernelRidge(kernel="rbf"),
+    ours.KernelPCA(2),
+    ours.RidgeCV(),
 ]
 each_model = pytest.mark.parametrize("model", [*IN_BLOCKS, ours.RandomProjection(), *IN_MEMORY], ids=repr)
 NAMES = list("abcdefgh")

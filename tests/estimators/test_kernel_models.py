@@ -91,12 +91,68 @@ def test_nystroem_keeps_its_width_at_low_rank(rng):
     assert_close(Z @ Z.T, X @ X.T, 1e-12)
 
 
+INDEFINITE = [
+    {"kernel": "sigmoid", "gamma": 0.1},
+    {"kernel": "additive_chi2"},
+    {"kernel": "poly", "coef0": -1},
+    {"kernel": lambda a, b: np.sin(a @ b)},
+]
+
+
+@pytest.mark.filterwarnings("ignore:Singular matrix in solving dual problem")
+@pytest.mark.parametrize("options", [*INDEFINITE, {"kernel": "laplacian", "alpha": 0}])
+@pytest.mark.parametrize("weights", [None, np.linspace(0.1, 2, 40)])
+def test_kernel_ridge_without_definiteness_or_penalty_is_scikit_learns(options, weights, few):
+    X, y, new = few[0][:40], few[1][:40], few[2][:5]
+    model = KernelRidge(**options).fit(X, y, weights)
+    assert_close(model.predict(new), kernel_ridge.KernelRidge(**options).fit(X, y, weights).predict(new), 1e-9)
+    assert model.converged_
+
+
+def test_singular_equations_get_the_solution_of_least_norm(rng):
+    X, y = rng.standard_normal((50, 4)), rng.standard_normal(50)
+    with pytest.warns(ss.ConvergenceWarning, match="singular"):
+        model = KernelRidge(0).fit(X, y)
+    inverse = np.linalg.pinv(X)
+    assert_close(model.dual_coef_, inverse.T @ inverse @ y, 1e-10)
+    assert_close(model.residual_, np.linalg.norm(y - X @ inverse @ y) / np.linalg.norm(y), 1e-10)
+    assert KernelRidge(0).fit(X, X[:, 0]).converged_
+
+
+@pytest.mark.parametrize("options", INDEFINITE)
+def test_nystroem_of_an_indefinite_kernel_is_scikit_learns_without_figures(options, few):
+    X, _, new = few
+    model = Nystroem(**options, n_components=20, random_state=0).fit(X)
+    expected = kernel_approximation.Nystroem(**options, n_components=20, random_state=0).fit(model.components_)
+    assert_close(model.transform(new)[:, expected.component_indices_], expected.transform(new), 1e-8)
+    assert (model.error_, model.frobenius_error_) == (None, None)
+
+
+def test_nystroem_of_an_indefinite_matrix(few):
+    K = pairwise_kernels(few[0], metric="sigmoid", gamma=0.1)
+    model = Nystroem("precomputed", n_components=20, random_state=0)
+    assert_close(model.fit_transform(K), model.fit(K).transform(K), 0)
+    Z = model.transform(K)[model.component_indices_]
+    landmarks = K[np.ix_(model.component_indices_, model.component_indices_)]
+    assert_close(Z @ Z.T @ Z @ Z.T, landmarks @ landmarks, 1e-10)
+    assert model.error_ is None
+
+
+def test_a_late_proof_of_indefiniteness_withdraws_both_figures():
+    def kernel(a, b):
+        return float(a[0] == b[0]) + 2.0 * ({a[0], b[0]} == {101, 102})
+
+    model = Nystroem(kernel, n_components=2, random_state=0).fit(np.arange(200.0)[:, None])
+    assert model.error_ is not None
+    assert (model.frobenius_error_, model.error_) == (None, None)
+
+
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        (KernelRidge(0), "alpha must be finite and above 0"),
+        (KernelRidge(-1), "alpha must be finite and at least 0"),
         (KernelRidge(kernel="gauss"), "kernel must be one of"),
-        (KernelRidge(kernel="additive_chi2"), "positive semidefinite"),
+        (KernelRidge(kernel=lambda a, b: a @ np.roll(b, 1)), "must be symmetric"),
         (Nystroem(gamma=-1, n_components=2), "gamma must be finite and at least 0"),
         (Nystroem("precomputed", gamma=1, n_components=2), "takes no gamma"),
     ],

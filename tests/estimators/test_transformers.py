@@ -125,7 +125,7 @@ def test_the_selector_reports_the_error_of_its_columns(options, count, digits):
     [
         (PCA(9), "n_components must be between 1 and 4"),
         (PCA(1.5), "n_components must be above 0 and below 1"),
-        (PCA("mle"), "n_components must be an integer, got 'mle'"),
+        (PCA("best"), "n_components must be .*'mle'"),
         (PCA(svd_solver="best"), "svd_solver must be one of"),
         (TruncatedSVD(9), "n_components must be between 1 and 4"),
         (RandomProjection("all"), "n_components must be an integer"),

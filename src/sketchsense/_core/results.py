@@ -25,8 +25,24 @@ class ConvergenceWarning(UserWarning):
     __module__ = "sketchsense"
 
 
+#: By package, the subclass of `ConvergenceWarning` that is issued while any of that package's code is running.
+CONVERGENCE_CATEGORIES: dict[str, type[ConvergenceWarning]] = {}
+
+
+def _convergence_category() -> type[Warning]:
+    frame = inspect.currentframe()
+    while frame is not None:
+        package = str(frame.f_globals.get("__name__")).rpartition(".")[0]
+        if package in CONVERGENCE_CATEGORIES:
+            return CONVERGENCE_CATEGORIES[package]
+        frame = frame.f_back
+    return ConvergenceWarning
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning, attributed to the first caller outside the library."""
+    if category is ConvergenceWarning:
+        category = _convergence_category()
     level = 1
     frame = inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("sketchsense."):

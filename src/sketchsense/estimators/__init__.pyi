@@ -1,11 +1,17 @@
 from ._basis_pursuit import BasisPursuit as BasisPursuit
+from ._incremental_pca import IncrementalPCA as IncrementalPCA
+from ._kernel_pca import KernelPCA as KernelPCA
 from ._kernel_ridge import KernelRidge as KernelRidge
 from ._lasso import Lasso as Lasso
 from ._least_squares import LinearRegression as LinearRegression
 from ._least_squares import Ridge as Ridge
+from ._named_projections import GaussianRandomProjection as GaussianRandomProjection
+from ._named_projections import SparseRandomProjection as SparseRandomProjection
 from ._nystroem import Nystroem as Nystroem
 from ._omp import OrthogonalMatchingPursuit as OrthogonalMatchingPursuit
 from ._pca import PCA as PCA
 from ._projection import RandomProjection as RandomProjection
+from ._randomized_svd import randomized_svd as randomized_svd
+from ._ridge_cv import RidgeCV as RidgeCV
 from ._selector import CURSelector as CURSelector
 from ._truncated_svd import TruncatedSVD as TruncatedSVD

@@ -1,19 +1,27 @@
-"""What the estimators share: tags, and scikit-learn's ways of passing data, weights and seeds."""
+"""What the estimators share: tags, the warning, and scikit-learn's ways of passing data, weights and seeds."""
 
 import numbers
 from typing import Any
 
 import numpy as np
+from sklearn import exceptions
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, RegressorMixin, TransformerMixin
 from sklearn.metrics import r2_score
 from sklearn.utils._set_output import _get_output_config
 from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, validate_data
 
-from .._core import checks
+from .._core import checks, results
 from .._core.inputs import Names, as_array, as_vector, as_vectors, as_weights, by_name, column_names, same_rows
 from .._core.types import Array, MatrixLike, floating
 from ..kernels._shared import Deferred
 from ._inputs import Samples, checked, entries, header, read
+
+
+class ConvergenceWarning(results.ConvergenceWarning, exceptions.ConvergenceWarning):  # type: ignore[misc]
+    """What the solvers issue under an estimator, so that filters for either library catch it."""
+
+
+results.CONVERGENCE_CATEGORIES[__name__.rpartition(".")[0]] = ConvergenceWarning
 
 
 def generator(random_state: Any) -> np.random.Generator:
@@ -119,8 +127,7 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         self._check_shape(name, array.shape, shape)
         return checks.finite(name, array.astype(floating(array.dtype), copy=False))
 
-    @staticmethod
-    def _check_shape(name: str, found: tuple[int, ...], shape: tuple[int | None, ...]) -> None:
+    def _check_shape(self, name: str, found: tuple[int, ...], shape: tuple[int | None, ...]) -> None:
         fits = len(found) == len(shape) and all(want in (None, has) for has, want in zip(found, shape, strict=True))
         if not fits or 0 in found:
             lengths = ", ".join("any" if length is None else str(length) for length in shape)

@@ -14,6 +14,8 @@ from .._core.types import Array
 from ..kernels import Gaussian, Laplacian, Polynomial
 from ..kernels._shared import Costly, Kernel, KernelLike
 
+_INDEFINITE_UNLESS_BUILT_IN = ("sigmoid", "additive_chi2", "poly", "polynomial")
+
 
 def _each_pair(function: Any, X: Array, Y: Array) -> Array:
     """Return the values of a function of two rows. ``pairwise_kernels`` would check X and Y again for each block."""
@@ -53,3 +55,11 @@ def kernel_for(kernel: Any, features: int, options: dict[str, Any]) -> KernelLik
     if kernel in ("poly", "polynomial") and is_semidefinite_polynomial:
         return Polynomial(int(degree), offset=float(coef0), scale=gamma)
     return partial(pairwise_kernels, metric=kernel, filter_params=True, **given)
+
+
+def usually_indefinite(name: Any, kernel: KernelLike) -> bool:
+    """Tell whether the kernel that `kernel_for` made of a name cannot be trusted to be semidefinite.
+
+    A method that reads only some entries might not find out, and would then report too small an error.
+    """
+    return isinstance(name, str) and name in _INDEFINITE_UNLESS_BUILT_IN and not isinstance(kernel, Kernel)

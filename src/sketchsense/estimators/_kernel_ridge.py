@@ -1,16 +1,17 @@
 """Kernel ridge regression."""
 
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
 
-from .._core import checks
+from .._core.results import warn_unconverged
 from .._core.types import Array, MatrixLike, floating
 from ..kernels import ridge
-from ..kernels._shared import Costly, KernelLike, KernelMatrix
+from ..kernels._shared import Costly, IndefiniteKernelError, KernelLike, KernelMatrix, ridge_tolerance, solve_symmetric
 from ._base import Regressor, penalties
 from ._kernel_model import KernelModel
-from ._kernel_names import kernel_for
+from ._kernel_names import kernel_for, usually_indefinite
 
 
 def _weighted(K: KernelMatrix, roots: Array) -> tuple[Array, KernelLike]:
@@ -29,7 +30,8 @@ class KernelRidge(Regressor, KernelModel):
     Parameters
     ----------
     alpha : float or array_like of shape (n_targets,), default 1
-        The penalty, above 0.
+        The penalty, at least 0. With 0, or with an indefinite kernel, the kernel matrix is stored. If the equations are
+        then singular, `dual_coef_` is their least-squares solution of least norm.
     kernel : str or callable, default "linear"
         As in `Nystroem`.
     gamma, degree, coef0, kernel_params
@@ -42,8 +44,9 @@ class KernelRidge(Regressor, KernelModel):
     dual_coef_, X_fit_, n_features_in_, feature_names_in_
         As in scikit-learn.
     residual_ : float
-        ‖y − (K + alpha·I) dual_coef_‖ / ‖y‖ for the worst target, exact. The predictions for the training data
-        are within ``residual_``·‖y‖ of the exact solution's. With `sample_weight`, both norms are weighted.
+        ‖y − (K + alpha·I) dual_coef_‖ / ‖y‖ for the worst target, exact. With `sample_weight`, both norms are
+        weighted. For a semidefinite kernel, the predictions for the training data are within ``residual_``·‖y‖ of the
+        exact solution's.
     converged_ : bool
         Whether `residual_` is at most `tol`.
 
@@ -99,24 +102,44 @@ class KernelRidge(Regressor, KernelModel):
             The weight of each squared residual, at least 0.
         """
         X, y, weights = self._check_regression_data(X, y, sample_weight)
-        alphas = [checks.positive("alpha", alpha) for alpha in penalties(self.alpha, y)]
-        K = KernelMatrix(X, self._kernel_from_parameters(X.shape[1]))
-        B = y.reshape(len(y), -1)
-        if weights is None:
-            roots = np.ones(len(y), y.dtype)
-            points, kernel = X, K.kernel
-        else:
-            roots = np.sqrt(weights)
-            points, kernel = _weighted(K, roots)
-        groups = zip(np.hsplit(roots[:, None] * B, len(alphas)), alphas, strict=True)
-        fits = [ridge(points, targets, kernel, alpha, tol=self.tol, rng=0) for targets, alpha in groups]
-        self.dual_coef_ = (roots[:, None] * np.hstack([fit.alpha for fit in fits])).reshape(y.shape)
+        alphas = penalties(self.alpha, y)
+        tol = ridge_tolerance(self.tol, X.dtype)
+        K = KernelMatrix(X, self._kernel_from_parameters(X.shape[1]), semidefinite=False)
+        roots = np.ones(len(y), y.dtype) if weights is None else np.sqrt(weights)
+        groups = list(zip(np.hsplit(roots[:, None] * y.reshape(len(y), -1), len(alphas)), alphas, strict=True))
+
+        fits = None
+        if min(alphas) > 0 and not usually_indefinite(self.kernel, K.kernel):
+            points, kernel = (X, K.kernel) if weights is None else _weighted(K, roots)
+            with suppress(IndefiniteKernelError):
+                results = [ridge(points, targets, kernel, alpha, tol=self.tol, rng=0) for targets, alpha in groups]
+                fits = [(result.alpha, result.residual) for result in results]
+                self.converged_ = all(result.converged for result in results)
+        if fits is None:
+            fits = self._solve_stored(K, roots, groups, tol)
+        self.dual_coef_ = (roots[:, None] * np.hstack([alpha for alpha, _ in fits])).reshape(y.shape)
         # The points are part of the model, which must not change with the user's array.
         self.X_fit_ = X if K.precomputed else X.copy()
         self._kernel = K.kernel
-        self.residual_ = max(fit.residual for fit in fits)
-        self.converged_ = all(fit.converged for fit in fits)
+        self.residual_ = max(residual for _, residual in fits)
         return self
+
+    def _solve_stored(
+        self, K: KernelMatrix, roots: Array, groups: list[tuple[Array, float]], tol: float
+    ) -> list[tuple[Array, float]]:
+        """Solve for each group of targets, with its penalty, where the equations may not be positive definite."""
+        array = K.symmetric_array()
+        array *= roots
+        array *= roots[:, None]
+        fits = [solve_symmetric(array, targets.astype(np.float64), alpha, K.eps) for targets, alpha in groups]
+        worst = max(residual for _, residual in fits)
+        self.converged_ = worst <= tol
+        if not self.converged_:
+            warn_unconverged(
+                f"K + alpha·I is singular or nearly so, and least squares leaves a residual of {worst:.1e}",
+                "raise alpha or tol",
+            )
+        return fits
 
     def predict(self, X: MatrixLike) -> Array:
         """Return the predictions for the rows of X.

@@ -27,8 +27,10 @@ def _singular_values(design: Design) -> Array | None:
     return np.linalg.svdvals((A if m >= n else A.H).triangular_factor(np.dtype(np.float64))).astype(A.dtype)
 
 
-class _LeastSquaresModel(LinearModel):
-    positive: bool
+class LeastSquaresModel(LinearModel):
+    """A linear model that `sketchsense.lstsq` fits."""
+
+    positive = False
     _fits_in_blocks = True
 
     def _solve(self, design: Design, ridges: list[float], seed: Any, keep_column: bool = False) -> list[LeastSquares]:
@@ -41,7 +43,7 @@ class _LeastSquaresModel(LinearModel):
         return fits
 
 
-class LinearRegression(_LeastSquaresModel):
+class LinearRegression(LeastSquaresModel):
     """Ordinary least squares by `sketchsense.lstsq`. Of several minimizers it takes the one of least norm.
 
     Parameters
@@ -117,7 +119,7 @@ class LinearRegression(_LeastSquaresModel):
         return self
 
 
-class Ridge(_LeastSquaresModel):
+class Ridge(LeastSquaresModel):
     """Minimize ‖y − X w − intercept‖² + alpha·‖w‖² by `sketchsense.lstsq`.
 
     Parameters

@@ -30,7 +30,7 @@ def above_rounding(deviations: Array, axes: Array, mean: Array, eps: float) -> A
     That comes from the fit and from the data, whose features are each rounded in proportion to their mean.
     """
     of_data = eps * linalg.column_norms((axes * mean).T)
-    return np.asarray(deviations > _fit_rounding(float(deviations.max()), eps) + of_data)
+    return np.asarray(deviations > _fit_rounding(float(deviations.max(initial=0)), eps) + of_data)
 
 
 @dataclass
@@ -51,6 +51,8 @@ class Normal:
 
         Components that were edited, or rounded to float32, are not orthonormal.
         """
+        if not len(components):
+            return cls(mean, components.astype(np.float64), deviations, noise)
         excess = np.sqrt(np.maximum(deviations - noise, 0)) * np.sqrt(deviations + noise)
         _, s, axes = linalg.dense_svd(excess[:, None] * components.astype(np.float64))
         return cls(mean, axes, np.hypot(s, noise), noise)
@@ -68,7 +70,7 @@ class Normal:
             return False
         shares_across = np.maximum(1 - linalg.column_norms(self.axes) ** 2, 0)
         of_data = eps * linalg.norm(self.mean * np.sqrt(shares_across / self._noise_dimensions))
-        return self.noise <= _NOISE_MARGIN * _fit_rounding(float(self.deviations.max()), eps) + of_data
+        return self.noise <= _NOISE_MARGIN * _fit_rounding(float(self.deviations.max(initial=0)), eps) + of_data
 
     def precision(self) -> Array:
         """Return the inverse of the covariance, as a sum of two semidefinite terms. Woodbury's formula would cancel."""

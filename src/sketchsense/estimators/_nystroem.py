@@ -1,19 +1,41 @@
 """The Nyström approximation of a kernel, as features."""
 
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
 
-from .._core import checks
+from .._core import checks, linalg
 from .._core.inputs import as_indices
 from .._core.results import warn
-from .._core.types import Array, MatrixLike
+from .._core.types import Array, MatrixLike, epsilon
 from ..kernels import Nystrom, nystrom
-from ..kernels._shared import Costly, Figure, KernelLike
+from ..kernels._shared import Costly, Figure, IndefiniteKernelError, KernelLike, KernelMatrix
 from ._base import Transformer, generator
 from ._inputs import Samples
 from ._kernel_model import KernelModel
-from ._kernel_names import kernel_for
+from ._kernel_names import kernel_for, usually_indefinite
+
+
+class _FigureIfSemidefinite(Figure):
+    """A figure that is None for an indefinite kernel. If computing it proves the kernel so, `error_` goes too."""
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        if instance is not None and vars(instance).get(self.name, 0.0) is None:
+            return None
+        try:
+            return super().__get__(instance, owner)
+        except IndefiniteKernelError:
+            vars(instance).update({self.name: None, "error_": None})
+            return None
+
+
+def _signed_inverse_root(H: Array, eps: float) -> Array:
+    """Return sign(H)·|H|^(−1/2) for a symmetric matrix, without the directions that are only rounding error."""
+    values, V = linalg.descending_eigh(H)
+    sizes = np.abs(values)
+    noise = max(eps, len(H) * epsilon(np.float64)) * sizes.max()
+    return np.asarray(V * (np.sign(values) / np.sqrt(np.where(sizes > noise, sizes, np.inf))) @ V.T)
 
 
 class Nystroem(Transformer, KernelModel):
@@ -26,7 +48,8 @@ class Nystroem(Transformer, KernelModel):
     ----------
     kernel : str or callable, default "rbf"
         One of scikit-learn's names, "precomputed", a function of two rows, or a kernel of `sketchsense.kernels`.
-        It must be positive semidefinite, which "sigmoid" and "additive_chi2" usually are not.
+        An indefinite one, such as "sigmoid", gets scikit-learn's features, from uniform landmarks. No inner products
+        can match such a kernel, and both errors are None.
     gamma, coef0, degree, kernel_params
         As in scikit-learn.
     n_components : int, default 100
@@ -41,12 +64,12 @@ class Nystroem(Transformer, KernelModel):
     components_, component_indices_, n_features_in_, feature_names_in_
         As in scikit-learn.
     normalization_ : ndarray of shape (n_components_, n_components_)
-        The features are ``kernel(X, components_) @ normalization_.T``. It is triangular, not symmetric.
+        The features are ``kernel(X, components_) @ normalization_.T``. For a semidefinite kernel it is triangular.
     n_components_ : int
         `n_components`, or the number of samples if that is less.
-    error_ : float
+    error_ : float or None
         trace(K − Z Zᵀ) / trace(K) for the training data's kernel matrix K and features Z, exact to rounding.
-    frobenius_error_ : float
+    frobenius_error_ : float or None
         ‖K − Z Zᵀ‖_F / ‖K‖_F: exact for up to 1,024 samples, and otherwise an estimate. For a callable kernel it is
         computed when it is first read, and until then the model holds up to 1,024 of the samples.
 
@@ -63,7 +86,8 @@ class Nystroem(Transformer, KernelModel):
     ((2000, 100), True)
     """
 
-    frobenius_error_ = Figure()
+    frobenius_error_ = _FigureIfSemidefinite()
+    error_: float | None
 
     def __init__(
         self,
@@ -124,27 +148,47 @@ class Nystroem(Transformer, KernelModel):
         """
         X = self._check_training_data(X)
         result = self._fit(X)
-        if isinstance(result.kernel, Costly):  # the factor holds the features, which saves half of the calls
+        # The factor holds the features, which saves half of the calls of a slow kernel.
+        if result is not None and isinstance(result.kernel, Costly):
             return np.pad(result.factor, ((0, 0), (0, self.n_components_ - result.rank)))
         return self._features(X)
 
-    def _fit(self, X: Samples) -> Nystrom:
+    def _fit(self, X: Samples) -> Nystrom | None:
+        """Fit, and return the approximation, which an indefinite kernel does not have."""
         n = X.shape[0]
         count = checks.integer("n_components", self.n_components)
         if count > n:
             warn(f"n_components > n_samples, so {n} components are used instead of {count}")
         kernel = self._kernel_from_parameters(X.shape[1])
         self.n_components_ = min(count, n)
-        result = nystrom(X, kernel, self.n_components_, rng=generator(self.random_state))
+        rng = generator(self.random_state)
+        if not usually_indefinite(self.kernel, kernel):
+            with suppress(IndefiniteKernelError):
+                return self._fit_semidefinite(X, kernel, rng)
+        self._fit_indefinite(X, kernel, rng)
+        return None
 
-        spare = np.setdiff1d(np.arange(n), result.indices)[: self.n_components_ - result.rank]
+    def _fit_indefinite(self, X: Samples, kernel: KernelLike, rng: np.random.Generator) -> None:
+        indices = rng.choice(X.shape[0], self.n_components_, replace=False)
+        self.component_indices_ = indices
+        self.components_ = X[indices]
+        points = self.components_[:, indices] if isinstance(kernel, str) else self.components_
+        K = KernelMatrix(points, kernel, semidefinite=False)
+        self.normalization_ = _signed_inverse_root(K.symmetric_array(), K.eps)
+        self._kernel = kernel
+        self.error_ = None
+        self.frobenius_error_ = None
+
+    def _fit_semidefinite(self, X: Samples, kernel: KernelLike, rng: np.random.Generator) -> Nystrom:
+        result = nystrom(X, kernel, self.n_components_, rng=rng)
+        spare = np.setdiff1d(np.arange(X.shape[0]), result.indices)[: self.n_components_ - result.rank]
         self.component_indices_ = np.concatenate([result.indices, spare])
         self.components_ = X[self.component_indices_]
         # In single precision the whitener's large entries would cancel badly, so it stays in double.
         self.normalization_ = np.pad(result._whitener.T, (0, len(spare)))
         self._kernel = result.kernel
         self.error_ = result.error
-        # scikit-learn's named kernels are fast, and some are indefinite, which measuring them can show.
+        # scikit-learn's named kernels are fast, so their figure does not wait to be read.
         deferred = callable(self.kernel)
         self.frobenius_error_ = result._field_value("frobenius_error") if deferred else result.frobenius_error
         return result

@@ -14,6 +14,8 @@ from .._core.types import Array, MatrixLike, epsilon
 from ..lowrank._shared import from_svd
 from ._base import Transformer, generator, is_fraction
 from ._decomposition import projection_error, small_map_as_array, tolerance
+from ._evidence import likeliest_rank
+from ._inputs import Samples
 from ._likelihood import Normal, above_rounding
 from ._plan import pca_skips_scores, sklearn_would_randomize
 from ._resumed import Resumable
@@ -32,13 +34,35 @@ def _by_triangular_factor(A: Matrix, rank: int | None, tol: float, rng: np.rando
     return from_svd(result, A.shape[0], linalg.norm(R), mean, None, None)
 
 
+def _truncated(model: lowrank.PCA, rank: int) -> lowrank.PCA:
+    """Keep the first components, which may be none."""
+    dropped = float(model.explained_variance_ratio[rank:].sum(dtype=np.float64))
+    return replace(
+        model,
+        components=model.components[:rank].copy(),
+        explained_variance=model.explained_variance[:rank],
+        explained_variance_ratio=model.explained_variance_ratio[:rank],
+        singular_values=model.singular_values[:rank],
+        scores=np.empty((0, rank)),
+        rank=rank,
+        error=float(np.hypot(model.error, dropped**0.5)),
+    )
+
+
+def _rank_by_evidence(model: lowrank.PCA, rows: int) -> int:
+    deviations = model.singular_values.astype(np.float64) / (rows - 1) ** 0.5
+    resolved = above_rounding(deviations, model.components, model._double_mean, epsilon(model.components.dtype))
+    return likeliest_rank(deviations, resolved, rows)
+
+
 class PCA(Transformer):
     """Principal component analysis by `sketchsense.pca`. Sparse input is centered without becoming dense.
 
     Parameters
     ----------
-    n_components : int, float or None, default None
-        The number of components, the share of the variance to explain, or all of them.
+    n_components : int, float, "mle" or None, default None
+        The number of components, the share of the variance to explain, or all of them. "mle" takes the number with the
+        greatest evidence by Minka's formula, and needs at least as many samples as features.
     whiten : bool, default False
         Scale the scores to unit variance. Those of a component whose variance is only rounding error become 0.
     svd_solver : {"auto", "full", "covariance_eigh", "arpack", "randomized"}
@@ -85,7 +109,7 @@ class PCA(Transformer):
 
     def __init__(
         self,
-        n_components: float | None = None,
+        n_components: float | str | None = None,
         *,
         copy: bool = True,
         whiten: bool = False,
@@ -123,19 +147,29 @@ class PCA(Transformer):
         y : None
             Ignored.
         """
-        X = self._check_training_data(small_map_as_array(X), min_samples=2)
+        return self._fit(self._check_training_data(small_map_as_array(X), min_samples=2))
+
+    def _fit(self, X: Samples) -> Self:
+        m, n = X.shape
         checks.flag("whiten", self.whiten)
         wanted: Any = self.n_components
-        rank = variance = None
-        if is_fraction(wanted):
+        rank = variance = kept = None
+        if isinstance(wanted, str):
+            checks.choice("n_components", wanted, ["mle"])
+            if m < n:
+                raise ValueError(f"n_components='mle' needs at least as many samples as features, got shape {X.shape}")
+        elif is_fraction(wanted):
             variance = checks.fraction("n_components", wanted)
         elif wanted is not None:
-            rank = checks.within_shape("n_components", wanted, X.shape)
+            kept = checks.integer("n_components", wanted, 0)
+            rank = checks.within_shape("n_components", kept or 1, X.shape)
         A = as_matrix(X, "X")
         tol = tolerance(self.tol, X.dtype, self._randomized(A, rank))
         model = self._solve(A, isinstance(X, Matrix), rank, variance, tol)
+        if isinstance(wanted, str):
+            kept = _rank_by_evidence(model, m)
         self._sketch: Resumable | None = None
-        return self._set_fitted_attributes(model, X.shape[0])
+        return self._set_fitted_attributes(model, m, kept)
 
     def _solve(self, A: Matrix, out_of_core: bool, rank: int | None, variance: float | None, tol: float) -> lowrank.PCA:
         m, n = A.shape
@@ -164,9 +198,11 @@ class PCA(Transformer):
         """
         first = not hasattr(self, "components_")
         X = self._check_training_data(X, min_samples=2) if first else self._check_new_data(X)
+        return self._add_batch(X, self.n_components, first)
+
+    def _add_batch(self, X: Samples, wanted: Any, first: bool) -> Self:
         checks.flag("whiten", self.whiten)
         d = X.shape[1]
-        wanted = self.n_components
         rank = d if wanted is None else checks.integer("n_components", wanted, 1, d, why="the number of features")
         sketch = None if first else self._sketch
         if sketch is None:
@@ -184,7 +220,11 @@ class PCA(Transformer):
             return self.svd_solver == "randomized"
         return sklearn_would_randomize(A.costs, rank)
 
-    def _set_fitted_attributes(self, model: lowrank.PCA, rows: int) -> Self:
+    def _set_fitted_attributes(self, model: lowrank.PCA, rows: int, kept: int | None = None) -> Self:
+        # The norm of the centered data follows from the first component's share of it.
+        norm = float(model.singular_values[0]) / (float(model.explained_variance_ratio[0]) ** 0.5 or 1.0)
+        if kept is not None and kept < model.rank:
+            model = _truncated(model, kept)
         self._double_mean = model._double_mean.copy()
         self.components_ = model.components
         self.mean_ = model.mean
@@ -197,12 +237,15 @@ class PCA(Transformer):
         self.error_ = model.error
         self.error_exact_ = model.error_exact
         self.converged_ = model.converged
-        # The norm of the centered data follows from the first component's share of it.
-        norm = float(model.singular_values[0]) / (float(model.explained_variance_ratio[0]) ** 0.5 or 1.0)
         self._left_out: float = model.error * norm
         others = min(rows, len(model.mean)) - model.rank
         self.noise_variance_ = self._left_out**2 / (rows - 1) / others if others else 0.0
         return self
+
+    def _check_shape(self, name: str, found: tuple[int, ...], shape: tuple[int | None, ...]) -> None:
+        is_empty_model = getattr(self, "n_components_", None) == 0 and found[:1] == (0,) and not shape[0]
+        if not is_empty_model:
+            super()._check_shape(name, found, shape)
 
     def _mean(self, width: int) -> Array:
         """Return `mean_` in float64, with the digits that float32 rounded away wherever it is as it was fitted."""
@@ -217,7 +260,7 @@ class PCA(Transformer):
     def _deviations(self, count: int) -> Array:
         """Return the square roots of `explained_variance_`, in float64."""
         variances = self._fitted("explained_variance_", count)
-        if variances.min() < 0:
+        if variances.min(initial=0) < 0:
             raise ValueError(f"explained_variance_ must be at least 0, got {variances.min()}")
         roots = np.sqrt(variances, dtype=np.float64)
         if np.shape(getattr(self, "singular_values_", ())) != variances.shape or not hasattr(self, "n_samples_"):
@@ -236,6 +279,8 @@ class PCA(Transformer):
         """
         A = as_matrix(self._check_new_data(X), "X")
         components = self._fitted("components_", None, A.shape[1])
+        if not len(components):
+            return np.empty((A.shape[0], 0), np.result_type(A.dtype, components))
         mean = self._mean(A.shape[1])
         scores = np.asarray(A.finite(centered(A, mean).times(components.T)), np.result_type(A.dtype, components))
         if self.whiten:
@@ -252,8 +297,11 @@ class PCA(Transformer):
         X : array_like or sparse matrix of shape (n_samples, n_components)
             Transformed samples.
         """
-        scores = as_matrix(self._check_transformed_data(X), "X")
+        check_is_fitted(self)
         components = self._fitted("components_", None, None)
+        if not len(components) and np.shape(X)[1:] == (0,):
+            return np.tile(self._mean(components.shape[1]).astype(components.dtype), (np.shape(X)[0], 1))
+        scores = as_matrix(self._check_transformed_data(X), "X")
         if self.whiten:
             components = components * self._deviations(len(components)).astype(components.dtype)[:, None]
         points = scores.times(components)

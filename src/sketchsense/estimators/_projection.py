@@ -28,8 +28,7 @@ def _product(components: Any, dense: bool, block: Any) -> Any:
 class RandomProjection(Transformer):
     """A Johnson–Lindenstrauss map by `sketchsense.embedding.project`.
 
-    It stands for both ``GaussianRandomProjection`` and ``SparseRandomProjection``. If no dimension can be
-    saved the map is the identity, filled up with zeros to an explicit `n_components`.
+    If no dimension can be saved the map is the identity, filled up with zeros to an explicit `n_components`.
 
     Parameters
     ----------
@@ -61,6 +60,7 @@ class RandomProjection(Transformer):
 
     See Also
     --------
+    GaussianRandomProjection, SparseRandomProjection : The two methods, under scikit-learn's names.
     PCA : A map that is fitted to the data.
     sketchsense.embedding.project : The solver, with its references.
 
@@ -124,7 +124,11 @@ class RandomProjection(Transformer):
         """
         X = self._check_training_data(X)
         points = self._fit(X)
-        return self._by_matrix(X) if points is None else np.asarray(points)
+        return self._output(X, self._by_matrix(X) if points is None else np.asarray(points))
+
+    def _output(self, X: Samples, images: Any) -> Any:
+        """Return the images of X in the form that the user gets."""
+        return images
 
     def _fit(self, X: Samples) -> Any:
         """Fit, and return the images where X is, or None for the identity."""
@@ -208,8 +212,8 @@ class RandomProjection(Transformer):
         """
         X = self._check_new_data(X)
         if self._map is None or self._components is not None:
-            return self._by_matrix(X)
-        return np.asarray(self._map.transform(X))
+            return self._output(X, self._by_matrix(X))
+        return self._output(X, np.asarray(self._map.transform(X)))
 
     def inverse_transform(self, X: MatrixLike) -> Array:
         """Return the points of least norm that have these images.

@@ -30,5 +30,5 @@ class Figure:
             state[self.name] = stored.compute()
         return float(state[self.name])
 
-    def __set__(self, instance: Any, value: float | Deferred) -> None:
+    def __set__(self, instance: Any, value: float | Deferred | None) -> None:
         vars(instance)[self.name] = value

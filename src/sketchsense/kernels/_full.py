@@ -9,7 +9,7 @@ from .._core.cg import ConjugateGradients, Map, dots
 from .._core.linalg import column_norms
 from .._core.threads import serial_blas
 from .._core.types import Array, DType
-from ._matrix import KernelMatrix, reject_indefinite
+from ._matrix import ENTRY_ERROR, KernelMatrix, reject_indefinite
 from ._plan import RidgePlan
 from ._preconditioners import cholesky_preconditioner, nystrom_preconditioners
 
@@ -20,8 +20,6 @@ _FINAL_STEPS = 500
 _STAGNATION_STEPS = 60
 # It also stops once its residual is this share of the allowance for rounding, which further steps cannot lower.
 _ROUNDING_SHARE = 1 / 4
-# The relative error that the entries of K are taken to have.
-_ENTRY_ERROR = 4 * np.finfo(float).eps
 # CG's own residual drifts from the true one, so it is taken to this share of the target.
 _TARGET_SHARE = 0.9
 
@@ -55,7 +53,7 @@ class _IterativeRefinement:
     def _rounding(self, alpha: Array) -> Array:
         """Return what errors of a few units in the last place of K's entries add to the residual's norm."""
         scaled = np.sqrt(np.abs(self._K.diagonal))[:, None] * alpha
-        return np.asarray(_ENTRY_ERROR * abs(self._K.trace) ** 0.5 * column_norms(scaled))
+        return np.asarray(ENTRY_ERROR * abs(self._K.trace) ** 0.5 * column_norms(scaled))
 
     def _checked_times(self, V: Array) -> Array:
         """Return K V, and reject a user's kernel if a column shows negative curvature."""

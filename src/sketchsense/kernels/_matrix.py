@@ -14,7 +14,7 @@ from .._core import checks
 from .._core.caching import cached_property
 from .._core.cholesky import shifted_cholesky
 from .._core.inputs import Names, as_array, square_by_name
-from .._core.ordered import fold_parts
+from .._core.ordered import fold_parts, for_parts
 from .._core.threads import spans
 from .._core.types import Array, MatrixLike, epsilon
 from ._functions import Kernel
@@ -34,6 +34,8 @@ from ._points import (
 #: A built-in kernel, a function of two arrays of points, or "precomputed".
 KernelLike: TypeAlias = Callable[[Array, Array], Any] | str
 
+#: The relative error that the entries of K are taken to have.
+ENTRY_ERROR = 4 * epsilon(np.float64)
 #: A function is tested on all pairs of this many points, beyond the entries that a method reads anyway.
 SPOT_CHECK_POINTS = 16
 # A function gives its diagonal in square blocks, of which the rest is wasted. So the blocks are as small as this
@@ -54,9 +56,13 @@ class Costly:
         return self.function(X, Y)
 
 
+class IndefiniteKernelError(ValueError):
+    """The kernel has proved not to be symmetric and positive semidefinite."""
+
+
 def reject_indefinite(evidence: str) -> NoReturn:
     """Raise the error for a kernel that is not symmetric and positive semidefinite."""
-    raise ValueError(f"kernel must be symmetric and positive semidefinite, but is not: {evidence}")
+    raise IndefiniteKernelError(f"kernel must be symmetric and positive semidefinite, but is not: {evidence}")
 
 
 def _checked_values(kernel: Callable[[Array, Array], Any], X: Array, Y: Array) -> Array:
@@ -92,9 +98,12 @@ def entries_of(kernel: KernelLike, X: Points, Y: Points) -> Entries:
 
 
 class KernelMatrix:
-    """K = [k(x, y)] over the rows of X, in float64 and a block at a time."""
+    """K = [k(x, y)] over the rows of X, in float64 and a block at a time.
 
-    def __init__(self, X: MatrixLike, kernel: KernelLike) -> None:
+    With ``semidefinite=False`` only its symmetry is tested up front.
+    """
+
+    def __init__(self, X: MatrixLike, kernel: KernelLike, semidefinite: bool = True) -> None:
         self.precomputed = isinstance(kernel, str)
         if self.precomputed:
             checks.choice("kernel", kernel, ["precomputed"])
@@ -123,10 +132,16 @@ class KernelMatrix:
         self.slack = self.eps ** (1 / 3) * float(np.abs(self.diagonal).max())
         #: The same for an eigenvalue, in which the rounding errors of all the entries can add up.
         self.eigenvalue_slack = self.slack + self.eps * self.trace
-        if self.diagonal.min() < -self.slack:
-            reject_indefinite(f"k(x, x) is {self.diagonal.min():.3g} at row {self.diagonal.argmin()}")
+        self._semidefinite = semidefinite
+        if semidefinite:
+            self.require_nonnegative_diagonal()
         if not self.builtin:
             self._check_symmetry()
+
+    def require_nonnegative_diagonal(self) -> None:
+        """Make the cheapest test of definiteness."""
+        if self.diagonal.min() < -self.slack:
+            reject_indefinite(f"k(x, x) is {self.diagonal.min():.3g} at row {self.diagonal.argmin()}")
 
     def _diagonal(self) -> tuple[Array, float]:
         """Return the diagonal, and the precision of the entries."""
@@ -157,7 +172,9 @@ class KernelMatrix:
             reject_indefinite(f"elimination leaves {residual.min():.3g} on the diagonal at row {residual.argmin()}")
 
     def _require_equal(self, block: Points, mirrored: Points) -> None:
-        if (gap := abs(block - mirrored).max()) > self.slack:
+        gap = abs(block - mirrored).max()
+        # The diagonal of an indefinite matrix does not bound its entries.
+        if gap > self.slack and (self._semidefinite or gap > self.eps ** (1 / 3) * abs(block).max()):
             reject_indefinite(f"k(x, y) and k(y, x) differ by {gap:.3g}")
 
     def require_symmetric(self, block: Array) -> None:
@@ -168,16 +185,30 @@ class KernelMatrix:
     def _from_triangle(self) -> Array:
         """Return K from its blocks on and above the diagonal."""
         K = np.empty((self.n, self.n))
-        for rows, columns in combinations_with_replacement(spans(0, self.n, self.side), 2):
-            block = self.entries(rows, columns)
-            K[columns, rows] = block.T
-            K[rows, columns] = block
+        pairs = list(combinations_with_replacement(spans(0, self.n, self.side), 2))
+
+        def fill(start: int, stop: int) -> None:
+            for rows, columns in pairs[start:stop]:
+                with np.errstate(all="ignore"):
+                    block = require_finite(self.entries(rows, columns))
+                K[columns, rows] = block.T
+                K[rows, columns] = block
+
+        for_parts(fill, len(pairs), self.n**2 if self.builtin else 0)
+        return K
+
+    def symmetric_array(self) -> Array:
+        """Return K, which may be indefinite."""
+        from_triangle = self.builtin or self.costly
+        K = self._from_triangle() if from_triangle else tabulate(self.entries, (self.n, self.n), threaded=False)
+        if not (self.builtin or self.precomputed):
+            for rows in spans(0, self.n, BLOCK_SIDE):
+                self._require_equal(K[rows, rows.start :], K[rows.start :, rows].T)
         return K
 
     def toarray(self) -> Array:
         """Return K, after a full test of its definiteness."""
-        K = self._from_triangle() if self.costly else tabulate(self.entries, (self.n, self.n), threaded=self.builtin)
-        self.require_symmetric(K)
+        K = self.symmetric_array()
         if not self.builtin and K.any() and shifted_cholesky(K, self.eigenvalue_slack) is None:
             reject_indefinite("its matrix has a negative eigenvalue")
         return K

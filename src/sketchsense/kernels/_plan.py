@@ -1,4 +1,4 @@
-"""The choice of a method for kernel ridge regression, and its sizes, from the number of points alone."""
+"""The choice of a method for kernel ridge regression and kernel PCA, and its sizes, from counts alone."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,16 @@ RIDGE_METHODS = ("auto", "direct", "cg")
 # These floors go before the limits on memory, since a smaller preconditioner or a narrower choice would be of no use.
 _MIN_PRECONDITIONER_RANK = 100
 _MIN_CANDIDATES_PER_LANDMARK = 10
+# Kernel PCA stores K, or a factor of it, up to this many entries.
+_STORED_ENTRIES = 2**27
+# It starts with this many landmarks, and more for each component.
+_FIRST_LANDMARKS = 128
+_LANDMARKS_PER_COMPONENT = 4
+# With landmarks for more than this share of the points, K itself is cheaper.
+_LANDMARK_SHARE = 1 / 6
+# Lanczos is faster than LAPACK from this order on, for up to this share of the eigenvalues.
+_LANCZOS_ORDER = 200
+_LANCZOS_SHARE = 1 / 20
 
 
 @dataclass(frozen=True)
@@ -35,3 +45,37 @@ def plan_ridge(points: int, method: str = "auto", rank: int | None = None, preco
     max_rank = min(points, max(cost.KERNEL_PRECONDITIONER_ENTRIES // points, _MIN_PRECONDITIONER_RANK))
     first_rank = int(cost.KERNEL_PRECONDITIONER_RANK_FACTOR * points**0.5)
     return RidgePlan("cg", min(first_rank, max_rank), max_rank)
+
+
+@dataclass(frozen=True)
+class ComponentsPlan:
+    """How kernel PCA goes. Without landmarks it stores K."""
+
+    #: The number of landmarks to start with, and the number to which they may grow.
+    rank: int = 0
+    max_rank: int = 0
+    #: Whether K is stored after all if that many are not enough.
+    may_store: bool = True
+
+
+def plan_components(points: int, count: int | None, landmarks: int | None, exact: bool) -> ComponentsPlan:
+    """Plan the search for `count` components, or all, on that many `landmarks` if they are given."""
+    if exact:
+        return ComponentsPlan()
+    if landmarks is not None:
+        return ComponentsPlan(min(landmarks, points), min(landmarks, points), may_store=False)
+    first = min(_FIRST_LANDMARKS + _LANDMARKS_PER_COMPONENT * (count or 0), points)
+    if points**2 > _STORED_ENTRIES:
+        return ComponentsPlan(first, max(_STORED_ENTRIES // points, first), may_store=False)
+    most = int(_LANDMARK_SHARE * points)
+    return ComponentsPlan() if points <= cost.KERNEL_DIRECT_POINTS or first > most else ComponentsPlan(first, most)
+
+
+def takes_lanczos(order: int, count: int) -> bool:
+    """Tell whether that many eigenpairs of a stored matrix come from Lanczos, and not from LAPACK."""
+    return order > _LANCZOS_ORDER and count <= _LANCZOS_SHARE * order
+
+
+def tests_definiteness(points: int) -> bool:
+    """Tell whether a Cholesky factorization of K is cheap enough to be made for the sake of a figure."""
+    return points <= cost.KERNEL_DIRECT_POINTS

@@ -147,9 +147,7 @@ def ridge(
     targets = as_vectors("y", y, K.n, "point")
     dtype = np.result_type(K.X.dtype, targets.dtype)
     is_single = real(dtype) == np.float32
-    if tol is None:
-        tol = _DEFAULT_FLOAT32_TOL if is_single else _DEFAULT_TOL
-    tol = checks.fraction("tol", tol)
+    tol = ridge_tolerance(tol, dtype)
     if rank is not None:
         rank = checks.integer("rank", rank, 1, K.n, why="the number of points")
 
@@ -182,6 +180,13 @@ def ridge(
         iterations=solution.steps,
         _landmarks=Landmarks(K, indices),
     )
+
+
+def ridge_tolerance(tol: float | None, dtype: DType) -> float:
+    """Check the relative residual to reach, or return the default for data of that type."""
+    if tol is None:
+        return _DEFAULT_FLOAT32_TOL if real(dtype) == np.float32 else _DEFAULT_TOL
+    return checks.fraction("tol", tol)
 
 
 def _worst_residual(solution: RidgeSolution, dtype: DType) -> float:

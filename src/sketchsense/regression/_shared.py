@@ -5,15 +5,21 @@ from ._intercept import WithIntercept, centered_targets, column_means, lstsq_wit
 from ._lstsq import solve_compressed
 from ._nonnegative import nonnegative_lstsq
 from ._plan import METHODS as LSTSQ_METHODS
+from ._ridge_grid import refined_ridge, ridge_grid
+from ._ridge_path import RidgePath, ridge_path
 
 __all__ = [
     "LSTSQ_METHODS",
+    "RidgePath",
     "WithIntercept",
     "centered_targets",
     "choose_rows",
     "column_means",
     "lstsq_with_intercept",
     "nonnegative_lstsq",
+    "refined_ridge",
+    "ridge_grid",
+    "ridge_path",
     "solve_compressed",
     "weight_shares",
 ]
