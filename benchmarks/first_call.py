@@ -20,6 +20,11 @@ CALLS = {
     "`svd`, a million non-zeros": (_SPARSE, "ss.svd(A, 10)"),
     "`recover`, 1,000 × 5,000": (_WIDE, "ss.recover(A, b)"),
     "`sparse_fft`, 2²⁰": ("x = np.exp(2j * np.pi * np.arange(2**20) / 64)", "ss.fourier.sparse_fft(x, 5)"),
+    "`sparse_fft`, 2²⁰, real with noise": (
+        "x = np.cos(2 * np.pi * np.arange(2**20) / 64) + rng.normal(0, 0.1, 2**20)",
+        "ss.fourier.sparse_fft(x, 5)",
+    ),
+    "`omp`, 1,000 signals": ("A = rng.standard_normal((64, 256))", "ss.recovery.omp(A, np.tile(A, 4)[:, :1000], 8)"),
     "`sparsify`, 1,000 nodes": ("W = np.ones((1000, 1000))", "ss.sparsify(W, 0.5)"),
     "`inpaint`, 256 × 256": (
         "x = np.add.outer(*[np.arange(256.0)] * 2)",

@@ -12,8 +12,7 @@ import numpy as np
 
 from .._core import linalg
 from .._core.threads import serial_blas
-from .._core.types import Array
-from ._hashing_kernels import footprints
+from ._hashing import phases
 from ._peeling import DecodedTones
 from ._samples import Samples
 
@@ -37,13 +36,16 @@ def estimate_error(x: Samples, tones: DecodedTones, rng: np.random.Generator) ->
     frequencies, amplitudes = tones.frequencies[tones.strongest], tones.amplitudes[tones.strongest]
     count = min(_TIMES, math.isqrt(x.n) + 8)  # a short signal has few distinct samples
     starts, offsets = rng.integers(x.n, size=(2, count))
-    samples = x.read(((starts[:, None] + offsets) % x.n).ravel()).reshape(count, count)
+    times = np.add.outer(starts - x.n, offsets).ravel()
+    times += x.n * (times < 0)  # addition modulo n, without a division
+    samples = x.read(times).reshape(count, count)
     scale = tones.scale or float(linalg.power_of_two(np.abs(samples).max()))
 
-    start_phases, offset_phases = (_phases(frequencies, times, x.n) for times in (starts, offsets))
+    start_phases, offset_phases = (phases(frequencies, each, x.n) for each in (starts, offsets))
     with serial_blas():  # waking its threads would take longer than the product
-        synthesized = (start_phases.T * amplitudes) @ offset_phases
-        residual_rms = linalg.norm(samples * (1 / scale) - synthesized) / count
+        residual = (start_phases.T * -amplitudes) @ offset_phases
+        residual += samples * (1 / scale)
+        residual_rms = linalg.norm(residual) / count
     error = residual_rms / (math.hypot(residual_rms, linalg.norm(amplitudes)) or 1.0)
 
     omitted = np.sort(np.abs(tones.amplitudes))[: len(tones.amplitudes) - len(amplitudes)]
@@ -52,9 +54,3 @@ def estimate_error(x: Samples, tones: DecodedTones, rng: np.random.Generator) ->
         # Energy that the windows did not see, such as that of clicks, could be anywhere in the spectrum.
         threshold = max(threshold, residual_rms)
     return ErrorEstimate(error, float(omitted.max(initial=threshold)), scale)
-
-
-def _phases(frequencies: Array, times: Array, n: int) -> Array:
-    """Return exp(2πi f t / n), with a row for each frequency: the phases of a hashing with no permutation."""
-    _, _, phases = footprints(n, 1, times, 1, frequencies)
-    return phases

@@ -6,14 +6,14 @@ tones that are not significant against the noise are dropped again.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core import linalg, progress
 from .._core.types import Array
-from ._hashing import Hashing
-from ._hashing_kernels import solve_normal_equations
+from ._hashing import Gram, Hashing
 from ._plan import BUCKET_GROWTH, SparseFFTPlan, buckets_for
 from ._samples import Samples
 
@@ -160,7 +160,8 @@ class _PeelingDecoder:
         self.hashings = [*self.hashings[1 - _KEPT_HASHINGS :], hashing]
 
         new = self._locate_new_tones(hashing)
-        self._set_tones(np.append(self.frequencies, new), np.append(self.amplitudes, np.zeros(len(new))))
+        if len(new):
+            self._set_tones(np.append(self.frequencies, new), np.append(self.amplitudes, np.zeros(len(new))))
         information = self._fit_amplitudes()
         energies, noise = _energies_and_noise(hashing)
 
@@ -187,7 +188,7 @@ class _PeelingDecoder:
 
     def _locate_new_tones(self, hashing: Hashing) -> Array:
         energies, noise = _energies_and_noise(hashing)
-        found = hashing.locate(energies, _DETECTION_RATIO * noise)[: self.max_located].tolist()
+        found = hashing.locate(energies, _DETECTION_RATIO * noise)[: self.max_located]
         if self.x.dtype.kind != "c":  # the tones of a real signal come in conjugate pairs
             found += [-f % self.x.n for f in found]
         known = set(self.frequencies.tolist())
@@ -198,15 +199,13 @@ class _PeelingDecoder:
 
         That diagonal is the Fisher information of each amplitude, but for the variance of the noise.
         """
-        diagonal = np.zeros(len(self.amplitudes))
         correlations = np.zeros(len(self.amplitudes), complex)
         for hashing in self.hashings:
-            diagonal += hashing.gram_diagonal()
             hashing.correlate(correlations)
-        off_diagonals = [hashing.gram_off_diagonal() for hashing in self.hashings]
-        pairs, products = map(np.concatenate, zip(*off_diagonals, strict=True))
-        self._add_to_amplitudes(solve_normal_equations(diagonal, pairs, products, correlations))
-        return diagonal
+        diagonals, pairs, products = zip(*(hashing.gram() for hashing in self.hashings), strict=True)
+        gram = Gram(reduce(np.add, diagonals), np.concatenate(pairs), np.concatenate(products))
+        self._add_to_amplitudes(gram.solve(correlations))
+        return gram.diagonal
 
     def _add_to_amplitudes(self, changes: Array) -> None:
         self.amplitudes += changes
