@@ -43,6 +43,8 @@ def jobs_with_a_numpy_route():
 
     D, X = normal(rng, (20, 30)), np.eye(30)[:, rng.integers(30, size=256)]
     yield "omp", ss.recovery.omp(D, D @ X, 1).x, X
+    orthogonal, pairs = np.linalg.qr(D[:, :20])[0], X[:20] + 0.5 * X[10:]
+    yield "omp, two steps", ss.recovery.omp(orthogonal, orthogonal @ pairs, 2).x, pairs
 
     from sketchsense.graph._graph import Graph
 

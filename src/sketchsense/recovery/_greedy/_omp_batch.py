@@ -5,101 +5,24 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._core import cost, linalg
-from ..._core.compiler import kernel
 from ..._core.matrix import Matrix
 from ..._core.ordered import for_blocks
 from ..._core.threads import serial_blas
 from ..._core.types import Array, DType, double
 from .._measurements import Outcome, Signal
 from .._result import Recovery
+from . import _omp_batch_kernels as kernels
 from ._driver import GreedyDriver
 from ._omp_qr import NEGLIGIBLE_EPSILONS
 
-# The 13 lowest bits of a score, which give way to its position. The planner keeps n below 2**13.
-_POSITION_BITS = 2**13 - 1
-# A unit column whose squared distance from the chosen ones is below this is too dependent for the Gram matrix.
-_MIN_PIVOT = 1e-6
 # The running ‖r‖² comes from subtractions, and is good to about this share of ‖b‖² only.
 _SQUARE_ACCURACY = 1e-14
 # So where a residual below this share of ‖b‖ misses its target, the kernel may have stopped too early.
 _UNRESOLVED_RESIDUAL = 1e-6
-# Signals are solved in blocks of about this many correlations, which stay in cache, and of at least that many signals.
-_BLOCK_ENTRIES = 2**16
+# Signals are solved in blocks of about this many correlations, and of at least that many signals. In smaller
+# blocks the threads wait for the GIL, and larger ones leave the cache.
+_BLOCK_ENTRIES = 2**18
 _MIN_BLOCK_SIGNALS = 16
-
-
-@kernel
-def _argmax_abs(c: Array, scores: Array, bits: Array) -> int:
-    """Return the position of the largest |c|. `bits` is `scores` seen as integers, which order the same way."""
-    for j in range(len(c)):
-        scores[j] = c[j].real * c[j].real + c[j].imag * c[j].imag
-    # With the position in the lowest bits, one integer maximum, which vectorizes, finds it.
-    best = 0
-    for j in range(len(c)):
-        best = max(best, (bits[j] | _POSITION_BITS) - j)
-    return int(_POSITION_BITS - (best & _POSITION_BITS))
-
-
-@kernel
-def _pursue(G: Array, C: Array, squares: Array, targets: Array, chosen: Array, values: Array, dependent: Array) -> None:
-    """For each row c of C, which holds Aᴴb, choose columns until ‖r‖² falls from `squares` to its target.
-
-    Row j of G is Aᴴaⱼ, for unit columns. Row t of H is Aᴴqₜ, so its chosen entries are the Cholesky factor.
-    The outputs are `chosen`, `values`, and whether a signal met a `dependent` column.
-    """
-    sparsity = chosen.shape[1]
-    n = len(G)
-    H = np.empty((sparsity, n), G.dtype)
-    gains = np.empty(sparsity, G.dtype)  # Qᴴb
-    scores = np.empty(n)
-    bits = scores.view(np.int64)
-    for s in range(len(C)):
-        c = C[s]
-        square = squares[s]
-        k = 0
-        while k < sparsity and square > targets[s]:
-            j = _argmax_abs(c, scores, bits)
-            h = H[k]
-            pivot = G[j, j].real
-            for t in range(k):
-                pivot -= H[t, j].real * H[t, j].real + H[t, j].imag * H[t, j].imag
-            if pivot < _MIN_PIVOT:
-                dependent[s] = True
-                break
-            for i in range(n):
-                h[i] = G[j, i]
-            for t in range(k):
-                factor = H[t, j].conjugate()
-                earlier = H[t]
-                for i in range(n):
-                    h[i] -= factor * earlier[i]
-            scale = 1 / np.sqrt(pivot)
-            gain = c[j] * scale
-            for i in range(n):
-                h[i] *= scale
-                c[i] -= gain * h[i]
-            square -= gain.real * gain.real + gain.imag * gain.imag
-            chosen[s, k] = j
-            gains[k] = gain
-            k += 1
-        for t in range(k - 1, -1, -1):  # back substitution
-            total = gains[t]
-            for u in range(t + 1, k):
-                total -= H[t, chosen[s, u]].conjugate() * values[s, u]
-            values[s, t] = total / H[t, chosen[s, t]].real
-
-
-@kernel
-def _subtract(atoms: Array, chosen: Array, values: Array, R: Array) -> None:
-    """Subtract from each row of R its chosen atoms, the rows of `atoms`, times their values."""
-    for s in range(len(R)):
-        for t in range(chosen.shape[1]):
-            value = values[s, t]
-            atom = atoms[chosen[s, t]]
-            r = R[s]
-            if value != 0:
-                for i in range(len(r)):
-                    r[i] -= value * atom[i]
 
 
 def _unit_atoms(A: Matrix, dtype: DType) -> tuple[Array, Array]:
@@ -111,58 +34,84 @@ def _unit_atoms(A: Matrix, dtype: DType) -> tuple[Array, Array]:
     return atoms, norms
 
 
+class _Batch:
+    """The Gram matrix of the unit columns, and the answers, which are filled in a block of signals at a time."""
+
+    def __init__(self, driver: GreedyDriver) -> None:
+        self.driver = driver
+        measurements = driver.measurements
+        A, _, matrix_unit = measurements.scaled
+        n, count = A.shape[1], measurements.B.shape[1]
+        self.dtype = double(measurements.dtype)
+        self.atoms, norms = _unit_atoms(A, self.dtype)
+        self.norms = norms * matrix_unit
+        self.conjugates = kernels.padded_rows(A.shape[0], n, self.dtype)
+        self.conjugates[:, :n] = linalg.adjoint(self.atoms)
+        with serial_blas(self.atoms.size * n < cost.THREADED_PRODUCT_WORK):
+            self.G = kernels.strips(self._correlations(self.atoms))
+
+        #: The answers in the user's units and type, one a row.
+        self.X = np.zeros((count, n), measurements.dtype)
+        self.b_norms = np.empty(count)
+        self.residual_norms = np.empty(count)
+        self.steps = np.empty(count, int)
+        #: Whether a signal met a column that the Gram matrix cannot tell from those chosen before.
+        self.dependent = np.zeros(count, bool)
+
+    def targets(self, part: slice) -> Array:
+        """Return the residual norms at which these signals are explained."""
+        return np.asarray(np.maximum(self.driver.noise, self.driver.tol * self.b_norms[part]))
+
+    def solve(self, part: slice) -> None:
+        """Solve for a block of signals, and measure their residuals."""
+        measurements, sparsity = self.driver.measurements, self.driver.sparsity
+        R = np.array(measurements.B[:, part].T, self.dtype, order="C")
+        self.b_norms[part] = b_norms = linalg.column_norms(R.T)
+        units = linalg.power_of_two(b_norms)
+        R /= units[:, None]
+        squares = (b_norms / units) ** 2
+        limits = np.maximum((self.targets(part) / units) ** 2, _SQUARE_ACCURACY * squares)
+
+        C, H = self._correlations(R), kernels.padded_rows(sparsity, len(self.atoms), self.dtype)
+        packed = kernels.strips(C), kernels.strips(H)
+        chosen = np.zeros((len(R), sparsity), int)
+        values = np.zeros((len(R), sparsity), self.dtype)
+        X, steps = self.X[part], self.steps[part]
+        kernels.pursue(self.G, (C, H), packed, squares, limits, chosen, values, steps, self.dependent[part])
+
+        negligible = NEGLIGIBLE_EPSILONS * measurements.eps
+        kernels.write_entries(self.atoms, self.norms, units, negligible, chosen, values, X, R)
+        self.residual_norms[part] = linalg.column_norms(R.T) * units
+
+    def _correlations(self, rows: Array) -> Array:
+        """Return Aᴴb for each row b, padded for the kernels."""
+        C = kernels.padded_rows(len(rows), len(self.atoms), self.dtype)
+        np.matmul(rows, self.conjugates, out=C)
+        return C
+
+
 def solve_batch(driver: GreedyDriver, solve_one: Callable[[Signal], Outcome], redo_unexplained: bool) -> Recovery:
     """Solve for all signals. Those that the Gram matrix is too inaccurate for go to `solve_one`."""
     measurements = driver.measurements
-    dtype = double(measurements.dtype)
-    A, _, matrix_unit = measurements.scaled
-    B = measurements.B
-    n, count = A.shape[1], B.shape[1]
-    atoms, norms = _unit_atoms(A, dtype)
-    conjugates = linalg.adjoint(atoms)
-    with serial_blas(atoms.size * n < cost.THREADED_PRODUCT_WORK):
-        G = atoms @ conjugates
-    b_norms = linalg.column_norms(B)
-    units = linalg.power_of_two(b_norms)
-    targets = np.maximum(driver.noise, driver.tol * b_norms)
-
-    X = np.zeros((count, n), measurements.dtype)
-    residual_norms = np.empty(count)
-    steps = np.zeros(count, int)
-    redo = np.zeros(count, bool)
-
-    def solve(part: slice) -> None:
-        unit = units[part, None]
-        R = np.array(B[:, part].T, dtype, order="C") / unit
-        chosen = np.zeros((len(R), driver.sparsity), int)
-        values = np.zeros((len(R), driver.sparsity), dtype)
-        squares = (b_norms[part] / units[part]) ** 2
-        limits = np.maximum((targets[part] / units[part]) ** 2, _SQUARE_ACCURACY * squares)
-        _pursue(G, R @ conjugates, squares, limits, chosen, values, redo[part])
-        steps[part] = np.count_nonzero(values, axis=1)
-        values[np.abs(values) < NEGLIGIBLE_EPSILONS * measurements.eps] = 0
-        # The residual is measured for the entries as they are returned: in the user's units and type.
-        factors = unit / (norms[chosen] * matrix_unit)
-        entries = (values * factors).astype(X.dtype)
-        rows, slots = np.nonzero(entries)
-        X[part][rows, chosen[rows, slots]] = entries[rows, slots]
-        _subtract(atoms, chosen, entries / factors, R)
-        residual_norms[part] = linalg.column_norms(R.T) * units[part]
-
+    batch = _Batch(driver)
+    count, n = batch.X.shape
+    b_norms, residual_norms = batch.b_norms, batch.residual_norms
     methods = {"omp": None}  # an ordered set
     with serial_blas():
-        for_blocks(solve, count, _BLOCK_ENTRIES // n + _MIN_BLOCK_SIGNALS, count * n * driver.sparsity)
-        unexplained = residual_norms > targets
-        unresolved = (steps < driver.sparsity) | (residual_norms < _UNRESOLVED_RESIDUAL * b_norms)
-        redo |= unexplained if redo_unexplained else unexplained & unresolved
-        failed = unexplained & ~redo
-        complaints = [driver.complaint("omp", share) for share in residual_norms[failed] / b_norms[failed]]
+        for_blocks(batch.solve, count, _BLOCK_ENTRIES // n + _MIN_BLOCK_SIGNALS, count * n * driver.sparsity)
+        unexplained = residual_norms > batch.targets(slice(None))
+        unresolved = (batch.steps < driver.sparsity) | (residual_norms < _UNRESOLVED_RESIDUAL * b_norms)
+        redo = batch.dependent | (unexplained if redo_unexplained else unexplained & unresolved)
+        failed = np.flatnonzero(unexplained & ~redo)
+        # The warning quotes the first complaint and counts the others, so only that one is put into words.
+        complaints = [driver.complaint("omp", residual_norms[s] / b_norms[s]) for s in failed[:1]] * len(failed)
         for column in np.flatnonzero(redo):
             signal = measurements.signal(int(column))
             outcome = solve_one(signal)
-            X[column] = outcome.x * (signal.unit / matrix_unit)
+            batch.X[column] = outcome.x * (signal.unit / signal.matrix_unit)
             residual_norms[column] = outcome.residual_norm * signal.unit
             if not outcome.converged:
                 complaints.append(outcome.complaint)
             methods[outcome.method] = None
-    return measurements.assemble(X.T, residual_norms, complaints, "+".join(methods), int(steps.max()))
+    method, steps = "+".join(methods), int(batch.steps.max())
+    return measurements.assemble(batch.X.T, residual_norms, complaints, method, steps)
