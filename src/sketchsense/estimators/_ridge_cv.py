@@ -7,17 +7,14 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
 
-from .._core import checks, linalg
-from .._core.inputs import as_array, as_matrix
+from .._core import checks
+from .._core.inputs import as_array
 from .._core.types import Array, MatrixLike, epsilon
 from ..regression._shared import RidgePath, refined_ridge, ridge_grid, ridge_path
 from ._base import generator
 from ._least_squares import LeastSquaresModel, Ridge
 from ._linear import Design, per_target
 from ._minimum_norm import coefficients, least_squares
-
-# While the mean holds less than this share of a matrix's norm, the norm of the rest can be had by subtraction.
-_MEAN_SHARE = 0.999
 
 
 class _Echo(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -41,7 +38,7 @@ def _part(design: Design, rows: Array) -> Design:
     weights = None if design.weights is None else design.weights[rows]
     if len(rows) == 0 or (weights is not None and not weights.any()):
         raise ValueError("each training set of cv must have a sample whose weight is above zero, but one has none")
-    return _with_known_norm(Design(design.X[rows], design.y[rows], weights, design.intercept))
+    return Design(design.X[rows], design.y[rows], weights, design.intercept)
 
 
 def _in_double(design: Design) -> Design:
@@ -49,16 +46,6 @@ def _in_double(design: Design) -> Design:
     if design.X.dtype == np.float64:
         return design
     return Design(design.X.astype(np.float64), design.y.astype(np.float64), design.weights, design.intercept)
-
-
-def _with_known_norm(design: Design) -> Design:
-    """Give a sparse matrix that is centered and weighted its norm, which it would find from dense blocks."""
-    if design.A.costs.is_sparse and design.intercept and design.weights is not None:
-        whole = design.weighted(as_matrix(design.X, "X")).norm
-        along_mean = design.total_weight**0.5 * linalg.norm(design.x_mean)
-        if along_mean < _MEAN_SHARE * whole:
-            design.A.known_norm = design.A.H.known_norm = whole * (1 - (along_mean / whole) ** 2) ** 0.5
-    return design
 
 
 class RidgeCV(LeastSquaresModel):
@@ -140,7 +127,7 @@ class RidgeCV(LeastSquaresModel):
         alphas = self._checked_parameters()
         if hasattr(self, "cv_results_"):
             delattr(self, "cv_results_")
-        search = _with_known_norm(_in_double(design))
+        search = _in_double(design)
 
         path = None
         if self.cv is None:
