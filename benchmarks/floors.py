@@ -37,6 +37,9 @@ _INPUT_BYTES = {
     "lstsq-fashion-float32": 4 * _FASHION,
     "lstsq-workers": 12 * 1e7,
     "lstsq-ill": 8e8,
+    **dict.fromkeys(["path-fashion", "lasso-fashion", "cv-fashion"], 8 * 20_000 * 784),
+    **dict.fromkeys(["path-genotypes", "lasso-genotypes", "cv-genotypes"], 8 * 1000 * 15_000),
+    **dict.fromkeys(["path-newsgroups", "lasso-newsgroups"], 12 * 2.4e6),
 }
 # Those cases, whose route and precision the planner chooses, count the two passes that any method needs: one to find
 # the answer and one to measure it. The sparsifier, the projection and the counters count the one pass that any method

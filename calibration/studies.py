@@ -1,6 +1,19 @@
 """All the studies, by name."""
 
-from . import embedding, estimators, graphs, kernels, lowrank, mixed_precision, recovery, regression, signals, streams
+from . import (
+    embedding,
+    estimators,
+    graphs,
+    kernels,
+    lasso,
+    lowrank,
+    mixed_precision,
+    recovery,
+    regression,
+    signals,
+    streams,
+)
 
-MODULES = regression, lowrank, mixed_precision, embedding, streams, recovery, signals, kernels, graphs, estimators
+SOLVERS = regression, lowrank, mixed_precision, embedding, streams, recovery, lasso
+MODULES = *SOLVERS, signals, kernels, graphs, estimators
 STUDIES = {study.name: study for module in MODULES for study in module.STUDIES}

@@ -8,7 +8,7 @@ import pywt.data
 from matplotlib.figure import Figure
 from PIL import Image
 from scipy.spatial.distance import pdist, squareform
-from sklearn.datasets import load_digits
+from sklearn.datasets import load_diabetes, load_digits
 
 import sketchsense as ss
 
@@ -33,6 +33,21 @@ def recovery(ax):
     ss.plot.recovery(ss.recover(A, A @ x), A, truth=x, ax=ax)
 
 
+def path(ax):
+    """Draw how ten measurements of diabetes patients enter a model of the disease's progress."""
+    data = load_diabetes()
+    result = ss.recovery.lasso_path(data.data, data.target - data.target.mean())
+    ss.plot.path(result, names=data.feature_names, ax=ax)
+
+
+def cross_validation(ax):
+    """Draw the choice of a penalty for 10 non-zeros among 400, from 150 noisy measurements."""
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((150, 400))
+    result = ss.recovery.lasso_cv(A, A[:, :10].sum(axis=1) + rng.standard_normal(150), ratio=0.01, rng=rng)
+    ss.plot.cross_validation(result, ax=ax)
+
+
 def phase_transition(ax):
     """Draw where basis pursuit recovers vectors of length 60."""
     grid = np.arange(0.05, 1, 0.1)
@@ -52,18 +67,18 @@ def photograph():
     return {"25% of the pixels": photo * known, "rebuilt": ss.imaging.inpaint(photo * known, known)}
 
 
-def save(figure, path):
+def save(figure, file):
     """Save with a palette, which keeps the files small."""
-    figure.savefig(path, dpi=figure.dpi)
-    with Image.open(path) as image:
+    figure.savefig(file, dpi=figure.dpi)
+    with Image.open(file) as image:
         small = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-    small.save(path, optimize=True)
+    small.save(file, optimize=True)
 
 
 def main(folder):
     """Draw every picture."""
     folder.mkdir(parents=True, exist_ok=True)
-    for draw in (spectrum, scores, recovery, phase_transition, graph_spectrum):
+    for draw in (spectrum, scores, recovery, path, cross_validation, phase_transition, graph_spectrum):
         figure = Figure((6, 4), dpi=90, layout="constrained")
         draw(figure.subplots())
         save(figure, folder / f"{draw.__name__}.png")

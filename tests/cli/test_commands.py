@@ -108,6 +108,18 @@ def test_recover(run, basis):
     assert re.search(r"\n40 +-1\n.*certified +yes", run(line).out, re.DOTALL)
 
 
+def test_recover_chooses_its_penalty(run):
+    rng = np.random.default_rng(0)
+    np.save("A.npy", A := rng.standard_normal((30, 20)))
+    np.save("b.npy", b := 2 * A[:, 7] + rng.standard_normal(30))
+    expected = ss.recovery.lasso_cv(A, b, rng=3)
+    fields = run("recover A.npy b.npy --lam auto --seed 3 --json -o x.npz").json
+    assert (fields["lam"], fields["held_out_error"]) == (expected.lam, expected.held_out_error)
+    assert_allclose(np.load("x.npz")["held_out_errors"], expected.held_out_errors)
+    assert "by cross-validation" in run("recover A.npy b.npy --lam auto").out
+    assert "--lam must be a number or auto" in run("recover A.npy b.npy --lam best").err
+
+
 @pytest.mark.parametrize(
     ("options", "method"), [("--sparsity 2 --noise 0.1", "l0"), ("--method omp", "omp"), ("--lam 0.1", "lasso")]
 )

@@ -12,6 +12,7 @@ COMMANDS = {
     "pca A.npy -k 3": 2,
     "recover A.npy b.npy": 2,
     "recover A.npy b.npy --basis dct": 3,
+    "recover A.npy b.npy --lam auto": 3,
     "sparsify W.npy --edges 40 --symmetrize": 1,
     "plan --length 1000000 --sparsity 10 --nonnegative": 1,
     "image photo.png --keep 0.5": 3,

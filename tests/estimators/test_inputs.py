@@ -30,6 +30,7 @@ IN_BLOCKS = [
 IN_MEMORY = [
     ours.Nystroem(n_components=3, random_state=0),
     ours.Lasso(0.01),
+    ours.ElasticNetCV(alphas=3, cv=2),
     ours.OrthogonalMatchingPursuit(n_nonzero_coefs=3),
     ours.BasisPursuit(),
     ours.KernelRidge(kernel="rbf"),

@@ -26,6 +26,8 @@ SEEDED_TOL = 1e-7
 SEEDED_TOL_BY_PACKAGE = {"operators": PICKLE_TOL, "imaging": 1e-4}
 #: Entries that come from integer arithmetic and one division are the same on every processor.
 EXACT_ENTRIES = ("SparseSign", "Expander", "ExplicitExpander")
+#: These now come from another method, whose steps are not comparable.
+OTHER_STEPS = ("Recovery by lasso",)
 
 
 def assert_same(found, expected, tol):
@@ -52,6 +54,8 @@ def test_pickles_answer_as_they_did(name, pickled, expected):
 @records
 def test_seeded_calls_answer_as_they_did(name, pickled, expected):
     found = answers(CASES[name]())
+    if name in OTHER_STEPS:
+        expected = {path: answer for path, answer in expected.items() if path != ".iterations"}
     package = expected[".class"].split(".")[1]
     assert_same(found, expected, SEEDED_TOL_BY_PACKAGE.get(package, SEEDED_TOL))
     if name.startswith(EXACT_ENTRIES):

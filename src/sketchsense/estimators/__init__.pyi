@@ -2,7 +2,10 @@ from ._basis_pursuit import BasisPursuit as BasisPursuit
 from ._incremental_pca import IncrementalPCA as IncrementalPCA
 from ._kernel_pca import KernelPCA as KernelPCA
 from ._kernel_ridge import KernelRidge as KernelRidge
+from ._lasso import ElasticNet as ElasticNet
 from ._lasso import Lasso as Lasso
+from ._lasso_cv import ElasticNetCV as ElasticNetCV
+from ._lasso_cv import LassoCV as LassoCV
 from ._least_squares import LinearRegression as LinearRegression
 from ._least_squares import Ridge as Ridge
 from ._named_projections import GaussianRandomProjection as GaussianRandomProjection

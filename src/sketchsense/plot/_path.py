@@ -68,7 +68,7 @@ def path(result: Recovery, *, names: Sequence[Any] | None = None, ax: Axes | Non
         ax.plot(lams, values[_NAMED:].T, color=canvas.GRAY, linewidth=0.5, marker=marker)
     if len(shown):
         lines = ax.plot(lams, values[:_NAMED].T, marker=marker)
-        canvas.legend(ax, [(line, labels[j]) for line, j in zip(lines, shown, strict=False)], loc="upper left")
+        canvas.legend(ax, [(line, labels[j]) for line, j in zip(lines, shown, strict=False)])
     _penalty_axis(ax)
     ax.set_ylabel("coefficient")
     most = counted(int(np.count_nonzero(result.coefficients, axis=0).max()), "non-zero")
