@@ -23,6 +23,7 @@ from . import (
     pages,
     real_data,
     recovery,
+    sparse_coding,
 )
 from .floors import floor, rates
 from .harness import Case, Outcome, Side, UnavailableError, run
@@ -32,6 +33,7 @@ CASES = [
     *linear_algebra.CASES,
     *recovery.CASES,
     *lasso.CASES,
+    *sparse_coding.CASES,
     *fourier.CASES,
     *embedding.CASES,
     *counting.CASES,

@@ -56,6 +56,7 @@ WORK = {name: passes(2, size) for name, size in _INPUT_BYTES.items()} | {
     "htp": passes(8, _GAUSSIAN),
     "subspace_pursuit": passes(8, _GAUSSIAN),
     "omp-batch": flops(2e4 * 2 * 256 * (64 + 8 * 9 / 2)),
+    "omp-patches": flops(1e5 * 2 * 256 * 64),
     "lasso": passes(9, _GAUSSIAN),
     "basis_pursuit": flops(160 * 5 * 2**18 * 18),
     "ssmp": passes(2, 8e6 * 12),

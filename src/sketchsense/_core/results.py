@@ -81,8 +81,12 @@ class Result:
     """The base of all results. Subclasses repeat this decorator."""
 
     def __post_init__(self) -> None:
+        checked: list[Any] = []
         for field in dataclasses.fields(self):
             value = self._field_value(field.name)
+            if any(value is earlier for earlier in checked):
+                continue
+            checked.append(value)
             if (
                 isinstance(value, np.ndarray | float)
                 and not isinstance(value, np.memmap)  # checked block by block, as it was written

@@ -242,9 +242,18 @@ class Measurements:
         )
 
     def assemble(
-        self, X: Array, residual_norms: Array, complaints: Sequence[tuple[str, str]], method: str, steps: int
+        self,
+        X: Array,
+        residual_norms: Array,
+        complaints: Sequence[tuple[str, str]],
+        method: str,
+        steps: int,
+        supports: tuple[Array, ...] = (),
     ) -> Recovery:
-        """Build a result without a certificate from answers in the user's units, one a column."""
+        """Build a result without a certificate from answers in the user's units, one a column.
+
+        A solver that knows the `supports` of several answers saves the search for them.
+        """
         if complaints:
             problem, remedy = complaints[0]
             share = "" if self.single else f"for {len(complaints)} of {X.shape[1]} right-hand sides, "
@@ -254,7 +263,7 @@ class Measurements:
         return Recovery(
             x=signals[:, 0] if one else signals,
             coefficients=X[:, 0] if one else X,
-            support=np.flatnonzero(X) if one else _supports(X),
+            support=np.flatnonzero(X) if one else supports or _supports(X),
             residual_norm=float(residual_norms[0]) if one else residual_norms,
             gap=None,
             dual=None,

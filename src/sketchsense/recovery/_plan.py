@@ -109,6 +109,11 @@ def gathers_columns(costs: PassCosts, nonzeros: int) -> bool:
     return cost.GATHERED_ENTRY_COST * gathered <= costs.entries
 
 
+def restricts_columns(costs: PassCosts, used: int) -> bool:
+    """Tell whether a product with a block that has so many non-zero rows is faster from those columns alone."""
+    return costs.has_cheap_rows and not costs.fetch_seconds and used <= cost.RESTRICTED_SHARE * costs.shape[1]
+
+
 def loads_dense_kernels(costs: PassCosts) -> bool:
     """Tell whether the matrix is so large that products with a few of its columns may use compiled kernels too."""
     return costs.has_cheap_rows and costs.entries >= cost.COMPILED_DENSE_ENTRIES

@@ -9,7 +9,7 @@ from ..._core.caching import cached_property
 from ..._core.matrix import Matrix, restricted
 from ..._core.types import Array
 from .._measurements import Signal
-from .._path._plan import restricts_columns
+from .._plan import restricts_columns
 from ._data_terms import DataTerm, EqualityConstraint, LassoLoss
 from ._scaling import Weights, read_only
 

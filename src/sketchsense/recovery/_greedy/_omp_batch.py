@@ -52,6 +52,7 @@ class _Batch:
 
         #: The answers in the user's units and type, one a row.
         self.X = np.zeros((count, n), measurements.dtype)
+        self.supports = [np.empty(0, int)] * count
         self.b_norms = np.empty(count)
         self.residual_norms = np.empty(count)
         self.steps = np.empty(count, int)
@@ -82,12 +83,21 @@ class _Batch:
         negligible = NEGLIGIBLE_EPSILONS * measurements.eps
         kernels.write_entries(self.atoms, self.norms, units, negligible, chosen, values, X, R)
         self.residual_norms[part] = linalg.column_norms(R.T) * units
+        self.supports[part] = _supports(X, chosen, steps)
 
     def _correlations(self, rows: Array) -> Array:
         """Return Aᴴb for each row b, padded for the kernels."""
         C = kernels.padded_rows(len(rows), len(self.atoms), self.dtype)
         np.matmul(rows, self.conjugates, out=C)
         return C
+
+
+def _supports(X: Array, chosen: Array, steps: Array) -> list[Array]:
+    """Return where each row of X is not zero, reading only the columns that were chosen for it."""
+    sizes = np.empty(len(X), int)
+    kernels.sort_supports(X, chosen, steps, sizes)
+    rows = chosen[:, : sizes.max()].copy()
+    return [row if len(row) == size else row[:size] for row, size in zip(rows, sizes.tolist(), strict=True)]
 
 
 def solve_batch(driver: GreedyDriver, solve_one: Callable[[Signal], Outcome], redo_unexplained: bool) -> Recovery:
@@ -109,9 +119,10 @@ def solve_batch(driver: GreedyDriver, solve_one: Callable[[Signal], Outcome], re
             signal = measurements.signal(int(column))
             outcome = solve_one(signal)
             batch.X[column] = outcome.x * (signal.unit / signal.matrix_unit)
+            batch.supports[column] = np.flatnonzero(batch.X[column])
             residual_norms[column] = outcome.residual_norm * signal.unit
             if not outcome.converged:
                 complaints.append(outcome.complaint)
             methods[outcome.method] = None
     method, steps = "+".join(methods), int(batch.steps.max())
-    return measurements.assemble(batch.X.T, residual_norms, complaints, method, steps)
+    return measurements.assemble(batch.X.T, residual_norms, complaints, method, steps, tuple(batch.supports))

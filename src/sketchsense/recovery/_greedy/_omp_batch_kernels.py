@@ -116,3 +116,19 @@ def write_entries(
                 value = X[s, j] / factor
                 for i in range(R.shape[1]):
                     R[s, i] -= value * load(atoms, j, i)
+
+
+@kernel
+def sort_supports(X: Array, chosen: Array, steps: Array, sizes: Array) -> None:
+    """Move the chosen columns at which X is not zero to the front of each row, ascending, and count them."""
+    for s in range(len(X)):
+        size = 0
+        for t in range(steps[s]):
+            j = chosen[s, t]
+            if X[s, j] != 0:
+                # Insertion by minimum and maximum has no branch to mispredict.
+                for u in range(size):
+                    chosen[s, u], j = min(chosen[s, u], j), max(chosen[s, u], j)
+                chosen[s, size] = j
+                size += 1
+        sizes[s] = size

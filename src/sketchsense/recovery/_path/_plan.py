@@ -57,8 +57,3 @@ def forms_whole_gram(costs: PassCosts, violating_share: float) -> bool:
     passes = cost.PATH_PASSES if violating_share > 1 / 2 else cost.SHORT_PATH_PASSES
     fits = n * n <= cost.UNBUDGETED_GRAM_ENTRIES or costs.fits_budget(3 * n * n)
     return fits and costs.gram_seconds <= passes * (costs.normal_seconds() + costs.fetch_seconds)
-
-
-def restricts_columns(costs: PassCosts, used: int) -> bool:
-    """Tell whether a product with a block that has so many non-zero rows is faster from those columns alone."""
-    return costs.has_cheap_rows and not costs.fetch_seconds and used <= cost.RESTRICTED_SHARE * costs.shape[1]
