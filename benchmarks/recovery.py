@@ -4,6 +4,7 @@ import warnings
 from functools import partial
 
 import numpy as np
+import scipy.sparse
 import spgl1
 from sklearn.linear_model import Lasso, orthogonal_mp
 
@@ -98,6 +99,17 @@ def noisy_fourier():
     return Contest(lambda: ss.recovery.basis_pursuit(A, b, noise=noise).x, peers, error_from(x), None)
 
 
+def noisy_sparse():
+    rng = np.random.default_rng(0)
+    A = scipy.sparse.random_array((20_000, 100_000), density=1e-3, format="csr", rng=rng, data_sampler=rng.normal)
+    x = sparse_vector(rng, 100_000, 500)
+    b, error = A @ x, rng.standard_normal(20_000)
+    noise = 0.01 * np.linalg.norm(b)
+    b += error * noise / np.linalg.norm(error)
+    peers = {"spgl1": lambda: spgl1.spg_bpdn(A, b, noise)[0]}
+    return Contest(lambda: ss.recovery.basis_pursuit(A, b, noise=noise).x, peers, error_from(x), None)
+
+
 def expander():
     rng = np.random.default_rng(0)
     A, x = ss.operators.Expander(50_000, 1_000_000, rng=rng).tosparse(), sparse_vector(rng, 1_000_000, 1000)
@@ -108,6 +120,7 @@ def expander():
 
 
 _GAUSSIAN = "Gaussian 2,000 × 8,000, 400 non-zeros"
+_SPARSE = "sparse 20,000 × 100,000 with 2 million entries"
 CASES = [
     Case("recover", f"{_GAUSSIAN}, certified", "error", 3, 15, exact_recovery),
     Case("omp", _GAUSSIAN, "error", 3, 10, partial(greedy, ss.recovery.omp)),
@@ -116,5 +129,6 @@ CASES = [
     Case("omp-batch", "20,000 signals, 64 × 256, 8 atoms", "error", 20, 100, many_signals),
     Case("lasso", "2,000 × 8,000, 200 non-zeros, noise 0.01, lam = 0.005·lam_max", "gap", 1.5, 4, lasso),
     Case("basis_pursuit", "subsampled Fourier, n = 2¹⁸, m = n/8, k = m/10, 1% noise", "error", 2, 6, noisy_fourier),
+    Case("basis_pursuit-sparse", f"{_SPARSE}, 500 non-zeros, 1% noise", "error", 3, 15, noisy_sparse),
     Case("ssmp", "expander, n = 1,000,000, m = 50,000, k = 1,000", "error", 5, 50, expander),
 ]

@@ -170,6 +170,37 @@ def penalized(rng):
     yield from _convex_claims(solver, problem, result, lam=lam, **options)
 
 
+def working_sets(rng):
+    """Matrices of at least 2¹⁸ stored entries, on which the penalty is sought over working sets."""
+    is_sparse = rng.random() < 0.6
+    dtypes, nonnegative = _penalty_options(rng, is_sparse or rng.random() < 0.6)
+    dtype, family = np.dtype(pick(rng, dtypes)), pick(rng, ["gaussian", "correlated", "scaled", "positive"])
+    m, n = (300, 4000) if is_sparse else (150, 1800)
+    A = normal(rng, (m, n), dtype)
+    if family == "correlated":
+        A = A + 3 * np.repeat(A[:, ::10], 10, axis=1)
+    elif family == "scaled":
+        A = A * 10.0 ** rng.uniform(-1, 1, n)
+    elif family == "positive":
+        A = np.abs(A)
+    A = A.astype(dtype)
+    if is_sparse:
+        A *= np.repeat(rng.random((m, n // 10)) < 0.25, 10, axis=1)
+    x = doubled(sparse_vector(rng, n, int(m * pick(rng, [0.02, 0.1, 0.2])), dtype))
+    x = np.abs(x) if nonnegative else x
+    b, error = doubled(A) @ x, normal(rng, m, dtype)
+    error *= pick(rng, [1e-3, 0.03, 0.3]) * length(b) / length(error)
+    problem = Problem(A, (b + error).astype(dtype), x, 1.1 * float(length(error)), 1.0, family)
+    given = pick(rng, [scipy.sparse.csr_array, scipy.sparse.csc_array])(A) if is_sparse else A
+    options = {"weights": _weights(rng, n), "nonnegative": nonnegative}
+    if rng.random() < 0.7:
+        result = ss.recovery.basis_pursuit(given, problem.b, noise=problem.noise, **options, **_limit(rng))
+        yield from _convex_claims("basis_pursuit", problem, result, **options)
+    else:
+        result = ss.recovery.sqrt_lasso(given, problem.b, **options, **_limit(rng))
+        yield from _convex_claims("sqrt_lasso", problem, result, lam=result.lam, **options)
+
+
 def certify(rng):
     problem = Problem.drawn(rng, rows=(8, 20, 40))
     x = problem.x.astype(problem.A.dtype)
@@ -268,6 +299,7 @@ def diagnostics(rng):
 STUDIES = [
     Study("recovery: pursuit", pursuit, 750),
     Study("recovery: lasso", penalized, 450),
+    Study("recovery: working sets", working_sets, 60, quick=2),
     Study("recovery: certify", certify, 200, quick=4),
     Study("recovery: greedy", greedy, 500, quick=4),
     Study("diagnostics", diagnostics, 500),

@@ -1,7 +1,10 @@
 """Basis pursuit without noise."""
 
+import re
+
 import numpy as np
 import pytest
+import pywt
 import scipy.linalg
 import scipy.sparse
 from problems import (
@@ -129,6 +132,34 @@ def test_a_signal_that_is_sparse_in_a_basis(make, basis, rng):
     assert_close(result.x, signal, 1e-12)
     assert_close(result.coefficients, coefficients, 1e-12)
     assert np.abs(basis.H @ (A.H @ result.dual)).max() <= 1 + 1e-12
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    monkeypatch.setattr("sketchsense._core.cost.INTERIOR_POINT_EQUATIONS", 0)
+    monkeypatch.setattr("sketchsense.recovery._support.plan_support", lambda *_: "cg")
+    monkeypatch.setattr("sketchsense.recovery._convex._plan._TEDIOUS_SECONDS", 0)
+
+
+@pytest.mark.usefixtures("as_if_large")
+def test_a_photograph_stops_early_with_advice_that_certifies(rng):
+    picture = pywt.data.camera().reshape(64, 8, 64, 8).mean(axis=(1, 3)).ravel()
+    A, basis = ss.operators.SubsampledDCT(1024, 4096, rng=rng), ss.operators.DCT((64, 64))
+    with pytest.warns(ss.ConvergenceWarning, match="not A times a sparse vector") as caught:
+        first = ss.recover(A, A @ picture, basis=basis)
+    assert first.iterations < 1000
+    for name in ("tol", "noise"):
+        advised = float(re.findall(name + r"=([\d.e+-]+)", str(caught[0].message))[-1])
+        result = ss.recover(A, A @ picture, basis=basis, **{name: advised})
+        assert result.certified
+        assert np.linalg.norm(result.x - picture) < 1.1 * np.linalg.norm(first.x - picture)
+
+
+@pytest.mark.usefixtures("as_if_large")
+def test_a_sparse_signal_near_the_limit_of_recovery_is_not_given_up(monkeypatch, rng):
+    monkeypatch.setattr("sketchsense.recovery._convex._plan._quick_stage", lambda *_: ("none", 0))
+    A, x = ss.operators.SubsampledDCT(1024, 4096, rng=rng), np.sign(sparse_vector(rng, 4096, 250))
+    assert_close(ss.recover(A, A @ x).x, x, 1e-7)
 
 
 def test_several_right_hand_sides(rng):

@@ -3,6 +3,7 @@
 import cvxpy
 import numpy as np
 import pytest
+import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 from problems import (
@@ -110,6 +111,85 @@ def test_a_problem_built_backwards(problem, kind, dtype, rng):
     assert_close(result.x, x, 1e-3 if single else 1e-6)
     assert result.x.dtype == dtype
     np.testing.assert_array_equal(result.support, np.flatnonzero(x))
+
+
+@pytest.fixture
+def only_working_sets(monkeypatch):
+    """Give small problems the working sets of large ones, and no other stage to fall back on."""
+    monkeypatch.setattr("sketchsense.recovery._convex._plan._WORKING_SET_ENTRIES", 0)
+    monkeypatch.setattr("sketchsense.recovery._convex._plan.begins_by_coordinates", lambda costs: costs.is_sparse)
+    monkeypatch.setattr("sketchsense.recovery._convex._plan._first_order_steps", lambda *_: 0)
+    monkeypatch.setattr("sketchsense._core.cost.INTERIOR_POINT_EQUATIONS", 0)
+
+
+@pytest.mark.usefixtures("only_working_sets")
+@pytest.mark.parametrize("problem", ["ball", "sqrt"])
+@pytest.mark.parametrize("kind", ["dense", "csr", "csc"])
+@pytest.mark.parametrize("variant", ["plain", "complex", "single", "weights", "nonnegative", "clusters"])
+def test_working_sets_alone(problem, kind, variant, rng):
+    dtype = {"complex": complex, "single": np.float32}.get(variant, float)
+    A, b, parameters = noisy(rng, "gaussian", dtype, (100, 900), 8)
+    if variant == "clusters":
+        A = A / 8 + np.repeat(A[:, ::30], 30, axis=1)
+        b = A[:, ::200].sum(axis=1) + normal(rng, 100) / 20
+        parameters = {"ball": 0.5, "sqrt": 3.0}
+    weights = rng.uniform(1, 3, 900) * (np.arange(900) > 0) if variant == "weights" else np.ones(900)
+    options = {"weights": weights, "nonnegative": variant == "nonnegative"}
+    result = solve(problem, KINDS[kind](A), b, parameters[problem], **options)
+    check_gap(problem, A, b, parameters[problem], result, **options, tol=1e-4 if variant == "single" else 1e-8)
+
+
+def test_a_large_sparse_matrix_is_read_a_few_times(rng):
+    A = scipy.sparse.random_array((3000, 30_000), density=3e-3, format="csr", rng=rng, data_sampler=rng.normal)
+    error = normal(rng, 3000) / 100
+    b, noise = A @ sparse_vector(rng, 30_000, 40) + error, np.linalg.norm(error)
+    result = basis_pursuit(A, b, noise=noise)
+    assert np.linalg.norm(A @ result.x - b) <= noise
+    assert np.abs(A.T @ result.dual).max() <= 1 + 1e-12
+    assert np.abs(result.x).sum() == pytest.approx(result.dual @ b - noise * np.linalg.norm(result.dual), rel=1e-8)
+    assert result.iterations <= 30
+
+
+def test_working_sets_leave_what_they_cannot_solve_to_the_other_stages(monkeypatch, rng):
+    monkeypatch.setattr("sketchsense.recovery._convex._plan._WORKING_SET_ENTRIES", 0)
+    A, x = normal(rng, (40, 300)), sparse_vector(rng, 300, 3)
+    assert_close(sqrt_lasso(A, A @ x, 1e-3).x, x, 1e-9)
+    with pytest.raises(ValueError, match="no x fits b"):
+        basis_pursuit(A.T, normal(rng, 300), noise=1)
+
+
+@given(st.integers(0, 999), st.booleans())
+def test_the_sweep_of_coordinate_descent(seed, nonnegative):
+    from sketchsense.recovery._convex._coordinate_kernels import sweep
+
+    rng = np.random.default_rng(seed)
+    A, b, thresholds = normal(rng, (6, 9)) * (rng.random((6, 9)) < 0.5), normal(rng, 6), rng.random(9) / 2
+    metric, order, B = (A**2).sum(axis=0) + 0.1, rng.permutation(9)[:7], scipy.sparse.csc_array(A)
+    x, r, expected = np.zeros(9), b.copy(), np.zeros(9)
+    sweep((B.indptr, B.indices, B.data), order, metric, thresholds, nonnegative, x, r)
+    for j in order:
+        c = A[:, j] @ (b - A @ expected)
+        expected[j] = (c - np.clip(c, -np.inf if nonnegative else -thresholds[j], thresholds[j])) / metric[j]
+    np.testing.assert_allclose(np.append(x, r), np.append(expected, b - A @ expected), atol=1e-12)
+
+
+@pytest.mark.parametrize("count", [1, 20, 50])
+def test_columns_out_of_compressed_rows(count, rng):
+    from sketchsense._core.matrix import Sparse
+    from sketchsense.recovery._convex._coordinate_descent import chosen_columns
+
+    A, columns = normal(rng, (30, 50)) * (rng.random((30, 50)) < 0.05), np.sort(rng.permutation(50)[:count])
+    np.testing.assert_array_equal(chosen_columns(Sparse(scipy.sparse.csr_array(A)), columns).toarray(), A[:, columns])
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_a_low_limit_on_steps_bounds_the_work(problem, rng):
+    A, b, parameters = noisy(rng, "coherent", shape=(400, 1600), k=100)
+    p = parameters[problem] / 10
+    with pytest.warns(ss.ConvergenceWarning, match="max_iterations"):
+        result = solve(problem, as_operator(A), b, p, max_iterations=2)
+    assert result.stage != "interior-point"
+    assert not result.certified
 
 
 def test_a_one_norm_problem_built_backwards(rng):

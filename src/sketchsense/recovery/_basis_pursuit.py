@@ -44,6 +44,7 @@ def basis_pursuit(
     Without noise this is basis pursuit, and with it basis pursuit denoising. It finds the minimizer on any
     matrix. A quick guess is tried first, then a first-order method (restarted PDHG), then an interior-point
     method. Each is polished by solving the KKT conditions on its support, and the first that is certified stands.
+    With noise, the quick guess on a large matrix is a working-set method, which reads the matrix about ten times.
 
     Parameters
     ----------
@@ -68,7 +69,9 @@ def basis_pursuit(
         The relative duality gap to reach, by default 1e-8, and 1e-4 for single-precision data.
         Without noise, ‖A x − b‖/‖b‖ is at most a tenth of it.
     max_iterations : int, default 10,000
-        The most steps of the first-order method.
+        The most steps of the first-order method. A lower limit also rules out an interior-point method that would
+        take much longer than those steps. Without noise, a large problem whose solution is not sparse stops as soon
+        as they are forecast not to suffice; a higher limit than the default turns that off.
 
     Returns
     -------

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._core import linalg, progress
+from ..._core.matrix import Matrix
 from ..._core.types import Array
 from .._support import EPS, largest, without_noise_entries
 from ._data_terms import EuclideanTerm, L2Constraint, SqrtLassoLoss
 from ._dual_certificate import dual_certificate
 from ._problem import DualPoint, Problem, Proposal
-from ._stagewise import stagewise
+from ._stagewise import MOST_COLUMNS_PER_ROW, stagewise
 from ._state import SolverState
 from ._tightening import tightened_constraint, tightened_weights
 
@@ -46,7 +47,10 @@ def sparse_exact_fit(state: SolverState, start: Array | None, rounds: int) -> Ar
     x, residual_norm = stagewise(state, _RESIDUAL_ERRORS * signal.eps * signal.size, start, rounds)
     if residual_norm > state.problem.allowed_residual:
         return None
-    support = state.support(int(np.count_nonzero(x)))
+    size = int(np.count_nonzero(x))
+    support = state.support(size)
+    if not support.direct and size > MOST_COLUMNS_PER_ROW * len(signal.b):
+        return None  # nearly square columns are too ill-conditioned for CG
     support.choose(np.flatnonzero(x), factor=False)
     return without_noise_entries(signal, support, x)
 
@@ -139,17 +143,20 @@ def dual_from_residual(state: SolverState, x: Array, residual: Array) -> Array:
     return support.lift(np.sign(x[chosen]) * tightened_weights(problem, chosen, y), y)[0]
 
 
-def onto_l2_boundary(problem: Problem, x: Array, y: Array) -> Array:
+def onto_l2_boundary(problem: Problem, x: Array, y: Array, part: tuple[Matrix, Array] | None = None) -> Array:
     """Move x along its support until ‖b − A x‖₂ is the radius, if the problem has one.
 
-    Near the optimum that changes the objective only to second order.
+    Near the optimum that changes the objective only to second order. `part` is a matrix of some columns that include
+    the support, with their indices. It saves the passes over A.
     """
     constraint = tightened_constraint(problem, x, y)
     if not isinstance(constraint, L2Constraint):
         return x
-    r = problem.b - problem.A.apply(x)
-    direction = np.where(x != 0, problem.A.adjoint_apply(r), 0) / problem.norms**2
-    change = problem.A.apply(direction)
+    A, columns = part or (problem.A, slice(None))
+    z = x[columns]
+    r = problem.b - A.apply(z)
+    direction = np.where(z != 0, A.adjoint_apply(r), 0) / problem.norms[columns] ** 2
+    change = A.apply(direction)
     residual_norm = linalg.norm(r)
     # ‖r − t·change‖ = radius is a t² − 2 h t + c = 0. The root nearer to 0 is taken, in the form without cancellation.
     a = linalg.norm(change) ** 2
@@ -157,5 +164,6 @@ def onto_l2_boundary(problem: Problem, x: Array, y: Array) -> Array:
     c = (residual_norm - constraint.radius) * (residual_norm + constraint.radius)
     if h <= 0 or h**2 < a * c:
         return x
-    moved: Array = x + c / (h + (h**2 - a * c) ** 0.5) * direction
+    moved = x.copy()
+    moved[columns] += c / (h + (h**2 - a * c) ** 0.5) * direction
     return moved

@@ -1,5 +1,6 @@
 """Choosing the answer among the judged candidates, and saying why if it is not certified."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -11,6 +12,7 @@ from ..._core import linalg
 from ..._core.matrix import mismatch_problem
 from ..._core.messages import naming
 from .._measurements import Outcome
+from .._support import largest
 from ._active_set import dual_from_residual
 from ._data_terms import EuclideanTerm
 from ._feasibility import made_feasible
@@ -22,6 +24,8 @@ from ._state import SolverState
 
 # A residual of up to this many rounding errors of b counts as an exact fit.
 _RESIDUAL_ERRORS = 64
+# The noise level that is advised is what this many entries for each row leave of b. A heuristic.
+_KEPT_ENTRIES_PER_ROW = 0.5
 _TINY_PENALTY = naming(
     "`lam` is too small to tell from rounding; raise it, or use lstsq or basis_pursuit, which are its limits"
 )
@@ -31,7 +35,7 @@ def best_outcome(state: SolverState, judge: Judge, plan: Plan, found: Iterable[C
     """Return the best of the candidates, with a dual vector for the user's own weights."""
     problem = judge.problem
     best = _best_candidate(state, judge, found)
-    complaint = ("", "") if best.certified else (_failure(problem, best), _remedy(judge, plan, best))
+    complaint = ("", "") if best.certified else (_failure(problem, best), _remedy(state, judge, plan, best))
     with np.errstate(over="ignore", under="ignore"):
         y = linalg.times_power_of_two(best.y, problem.scaled_weights.exponent)
         overflows = not np.isfinite(np.abs(y).max() / problem.signal.matrix_unit)
@@ -86,18 +90,40 @@ def _failure(problem: Problem, best: Candidate) -> str:
     return naming("the duality gap is {:.1e}, above `tol={:g}`", best.gap, problem.tol)
 
 
-def _remedy(judge: Judge, plan: Plan, best: Candidate) -> str:
+def _remedy(state: SolverState, judge: Judge, plan: Plan, best: Candidate) -> str:
     """Say what to do about it."""
     problem = judge.problem
     if attainable_gap(problem.A) > problem.tol:
         return naming("{}; mend that, or raise `tol`", mismatch_problem(problem.A))
     if not problem.data_term.is_constraint and _gap_is_rounding(judge, best):
         return _TINY_PENALTY
+    if state.gave_up:
+        return _remedy_for_dense_solution(problem, best)
     # More first-order steps would not do better than the interior-point method.
     remedy = naming("raise `tol`") if plan.interior_columns else naming("raise `tol` or `max_iterations`")
     if problem.is_exact:
         return remedy + naming(", or pass `noise=` if b is not exactly A times a sparse vector")
-    return remedy if best.feasible else naming("raise `noise`")
+    if best.feasible:
+        return remedy
+    return naming("raise `noise`") if plan.interior_columns else naming("raise `noise` or `max_iterations`")
+
+
+def _remedy_for_dense_solution(problem: Problem, best: Candidate) -> str:
+    """Name a tolerance that is within reach, and a noise level that leaves the small entries unexplained."""
+    large = largest(np.abs(best.x) * problem.norms, int(_KEPT_ENTRIES_PER_ROW * len(problem.b)))
+    x = problem.signal.zeros()
+    x[large] = best.x[large]
+    residual = problem.signal.residual(x)
+    if problem.row_units is not None:
+        residual = residual * problem.row_units
+    noise = linalg.norm(residual) * problem.signal.unit
+    tol = 10.0 ** min(math.floor(math.log10(max(best.shortfall, 10 * problem.tol))), -1)
+    return naming(
+        "b is not A times a sparse vector, so more steps would hardly help; pass `tol={:g}`, "
+        "or `noise={:.2g}` to leave out the smallest coefficients",
+        tol,
+        noise,
+    )
 
 
 def _gap_is_rounding(judge: Judge, best: Candidate) -> bool:

@@ -17,11 +17,15 @@ from ._data_terms import DataTerm, EqualityConstraint, L1Constraint, LassoLoss
 QuickMethod = Literal["stagewise", "simplex", "sparsa", "working-set", "none"]
 FirstOrderMethod = Literal["pdhg", "fista", "none"]
 
+#: The default of `max_iterations`.
+MAX_STEPS = 10_000
+
 # The limits below are heuristics. First the steps of the quick methods.
 _STAGEWISE_ROUNDS = 40
 _SPARSA_STEPS = 1000
 _SPARSA_STEPS_BEFORE_FISTA = 300
 _LEAST_WORKING_SET_STEPS = 500
+_MOST_PENALTY_SEARCH_STEPS = 3000
 _SIMPLEX_STEPS_PER_ROW = 4
 _LEAST_SIMPLEX_STEPS = 1000
 # A first-order method gets this share of the time that the interior-point method would take, if that buys enough steps.
@@ -31,6 +35,13 @@ _LEAST_FIRST_ORDER_STEPS = 100
 _ALL_COLUMNS_PER_ROW = 4
 _FIRST_COLUMNS_PER_ROW = 3
 _INTERIOR_POINT_STEPS = 20
+# Under a lowered limit on steps it may take this long, or as long as that many first-order steps for each one allowed.
+_NEGLIGIBLE_SECONDS = 0.05
+_INTERIOR_POINT_ALLOWANCE = 3
+# PDHG may give up on A x = b if all its steps would take longer than this.
+_TEDIOUS_SECONDS = 2.0
+# A penalty is sought on working sets from this many entries. With fewer, a pass costs less than a round.
+_WORKING_SET_ENTRIES = 2**18
 
 
 @dataclass(frozen=True)
@@ -47,19 +58,31 @@ class Plan:
     interior_columns: int
     #: Whether HiGHS ends by seeking an x on the very boundary of a bound on ‖r‖₁.
     final_simplex: bool
+    #: Whether the first-order method stops once it is forecast to run out of steps.
+    may_give_up: bool = False
 
 
 def plan_stages(costs: PassCosts, term: type[DataTerm], is_complex: bool, max_steps: int) -> Plan:
-    """Choose the stages for a problem with that data term. No first-order stage takes more than `max_steps`."""
+    """Choose the stages for a problem with that data term. No first-order stage takes more than `max_steps`.
+
+    A limit below the default bounds the time, so it also rules out an interior-point method that would take much
+    longer. A limit above the default asks for patience, so all of it is used.
+    """
     columns, interior_seconds = _interior_point_size(costs, term, is_complex)
+    limit_seconds = max_steps * _first_order_step_seconds(costs)
+    if max_steps < MAX_STEPS and interior_seconds > max(_NEGLIGIBLE_SECONDS, _INTERIOR_POINT_ALLOWANCE * limit_seconds):
+        columns, interior_seconds = 0, np.inf
     quick_method, quick_steps = _quick_stage(costs, term, interior_seconds, max_steps)
 
-    steps = 0 if quick_method == "working-set" else _first_order_steps(costs, interior_seconds, max_steps)
+    # FISTA would do no better than the lasso's working sets, but the search for a penalty may fail where PDHG cannot.
+    is_redundant = quick_method == "working-set" and term is LassoLoss
+    steps = 0 if is_redundant else _first_order_steps(costs, interior_seconds, max_steps)
     first_order_method: FirstOrderMethod = "none"
     if steps:
         first_order_method = "fista" if term is LassoLoss else "pdhg"
 
     long_transform = not costs.has_cheap_rows and costs.shape[1] >= cost.SINGLE_PRECISION_TRANSFORM_COLUMNS
+    is_tedious = not columns and max_steps <= MAX_STEPS and limit_seconds > _TEDIOUS_SECONDS
     return Plan(
         quick_method=quick_method,
         quick_steps=quick_steps,
@@ -69,6 +92,7 @@ def plan_stages(costs: PassCosts, term: type[DataTerm], is_complex: bool, max_st
         interior_columns=columns,
         # A radius that equals the least possible ‖r‖₁, as the size of sparse outliers does, leaves no interior.
         final_simplex=term is L1Constraint and costs.has_cheap_rows and costs.entries <= cost.AUTO_SIMPLEX_ENTRIES,
+        may_give_up=term is EqualityConstraint and is_tedious,
     )
 
 
@@ -81,12 +105,13 @@ def _quick_stage(
         if _suits_simplex(costs):
             return "simplex", _SIMPLEX_STEPS_PER_ROW * costs.shape[0] + _LEAST_SIMPLEX_STEPS
         return "none", 0
-    if term is not LassoLoss:
-        return "sparsa", min(max_steps, _SPARSA_STEPS)
-    if costs.has_cheap_rows:
+    is_lasso = term is LassoLoss
+    if costs.has_cheap_rows and (is_lasso or costs.entries >= _WORKING_SET_ENTRIES):
         affordable = interior_seconds / cost.WORKING_SET_STEP_SECONDS
+        if not is_lasso and interior_seconds < np.inf:
+            affordable = min(affordable, _MOST_PENALTY_SEARCH_STEPS)
         return "working-set", int(min(max_steps, max(affordable, _LEAST_WORKING_SET_STEPS)))
-    return "sparsa", min(max_steps, _SPARSA_STEPS_BEFORE_FISTA)
+    return "sparsa", min(max_steps, _SPARSA_STEPS_BEFORE_FISTA if is_lasso else _SPARSA_STEPS)
 
 
 def _suits_simplex(costs: PassCosts) -> bool:
@@ -116,11 +141,14 @@ def _interior_point_size(costs: PassCosts, term: type[DataTerm], is_complex: boo
     return columns, _INTERIOR_POINT_STEPS * rounds * step_seconds
 
 
+def _first_order_step_seconds(costs: PassCosts) -> float:
+    vector_seconds = cost.FIRST_ORDER_COLUMN_SECONDS * costs.shape[1]
+    return 2 * costs.normal_seconds() + vector_seconds + cost.FIRST_ORDER_STEP_OVERHEAD_SECONDS
+
+
 def _first_order_steps(costs: PassCosts, interior_seconds: float, max_steps: int) -> int:
     """Return the steps that are worth trying before the interior-point method."""
-    vector_seconds = cost.FIRST_ORDER_COLUMN_SECONDS * costs.shape[1]
-    step_seconds = 2 * costs.normal_seconds() + vector_seconds + cost.FIRST_ORDER_STEP_OVERHEAD_SECONDS
-    affordable = interior_seconds / step_seconds * _FIRST_ORDER_SHARE
+    affordable = interior_seconds / _first_order_step_seconds(costs) * _FIRST_ORDER_SHARE
     if affordable < _LEAST_FIRST_ORDER_STEPS:
         return 0
     return int(min(affordable, max_steps))
@@ -140,6 +168,11 @@ def working_set_products(
         return "single"
     small_gram = columns <= cost.CHEAP_GRAM_COLUMNS or cost.GRAM_ROWS_PER_COLUMN * columns <= rows
     return "gram" if has_gram and small_gram else "columns"
+
+
+def begins_by_coordinates(costs: PassCosts) -> bool:
+    """Tell whether the matrix is sparse, and so large that its passes load the compiler anyway."""
+    return costs.is_sparse and costs.entries >= cost.COMPILED_SPARSE_ENTRIES
 
 
 def solves_working_set_directly(columns: int) -> bool:

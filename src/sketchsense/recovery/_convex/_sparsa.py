@@ -8,7 +8,6 @@ way, and then convergence is likely but not proven.
 from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import count, islice
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from ..._core import progress
 from ..._core.matrix import Matrix
 from ..._core.types import Array, epsilon, single
 from ._active_set import onto_l2_boundary, polished
+from ._continuation import Iterate, Penalties, estimated_gap
 from ._data_terms import EuclideanTerm
 from ._problem import Problem, Proposal
 from ._state import SolverState
@@ -37,14 +37,6 @@ _SINGLE_PRECISION_NORMS = (1e-6, 1e6)
 _NEAR_GAP = 1e-3
 # The method is given up after this many steps that do not halve the gap.
 _PATIENCE = 80
-
-
-class Iterate(NamedTuple):
-    """An iterate, with the lasso's current penalty and an estimate of the relative duality gap."""
-
-    x: Array
-    penalty: float
-    gap: float
 
 
 def fused_evaluation(A: Matrix, b: Array) -> Evaluate:
@@ -70,12 +62,20 @@ def _incremental_evaluation(A: Matrix, b: Array, base: Array) -> Evaluate:
     return evaluate
 
 
-def sparsa(problem: Problem, evaluate: Evaluate, x: Array, columns: Array | slice = slice(None)) -> Iterator[Iterate]:
+def sparsa(
+    problem: Problem,
+    evaluate: Evaluate,
+    x: Array,
+    columns: Array | slice = slice(None),
+    penalties: Penalties | None = None,
+) -> Iterator[Iterate]:
     """Yield the iterates on some of the columns, from x, until rounding stops them.
 
     A single-precision x is kept so for as long as that does no harm.
     """
     method = _Sparsa(problem, evaluate, x, columns)
+    if penalties is not None:
+        method.penalty, method.floor = penalties
     for k in count():
         method.update_penalty()
         method.take_step()
@@ -114,6 +114,7 @@ class _Sparsa:
         self._update_ratios()
         self.history = deque([(self.squared_residual, self.l1_norm)], maxlen=_MEMORY)
         self.length = 1.0
+        self.floor = 0.0
         self.penalty = self.dual_norm
         if x.any():
             self.penalty = self.term.next_penalty(self.dual_norm, self.squared_residual**0.5)
@@ -126,8 +127,10 @@ class _Sparsa:
 
     def update_penalty(self) -> None:
         """Continuation: the penalty comes down no faster than the correlations, which keeps the iterates sparse."""
-        wanted = self.term.next_penalty(self.penalty, self.squared_residual**0.5)
-        self.penalty = max(wanted, min(self.penalty, self.dual_norm / 2))
+        self.penalty = max(self._wanted_after(self.penalty), min(self.penalty, self.dual_norm / 2))
+
+    def _wanted_after(self, penalty: float) -> float:
+        return max(self.term.next_penalty(penalty, self.squared_residual**0.5), self.floor)
 
     def _acceptable_objective(self) -> float:
         """Return the worst recent objective under the current penalty, plus its rounding error."""
@@ -171,17 +174,10 @@ class _Sparsa:
         self.active_metric = metric
 
     def estimated_gap(self) -> float:
-        """Estimate the relative duality gap at y = r / dual_norm: complementary slackness, and the penalty's error.
-
-        The first term is Σ wⱼ|xⱼ| − Re⟨x, Aᴴy⟩. The second grows with the square of the relative distance from the
-        dual norm to the penalty that the data term asks for.
-        """
+        """Estimate the relative duality gap."""
+        wanted = self._wanted_after(self.dual_norm)
         residual_norm = self.squared_residual**0.5
-        dual_norm = self.dual_norm
-        slackness = abs(self.l1_norm - self.alignment / dual_norm) if self.l1_norm else 0.0
-        penalty_error = self.term.next_penalty(dual_norm, residual_norm) / dual_norm - 1
-        objective = self.l1_norm + self.term.value(np.array([residual_norm]))
-        return (slackness + penalty_error**2 * self.squared_residual / dual_norm) / (objective or 1.0)
+        return estimated_gap(self.term, self.l1_norm, self.alignment, residual_norm, self.dual_norm, wanted)
 
     def update_length(self, *, long: bool) -> float:
         """Take the long or the short Barzilai–Borwein length, if the last step has positive curvature. Return that.
@@ -220,7 +216,7 @@ def sparsa_proposals(state: SolverState, start: Array, max_steps: int, single_pr
     polish_below = _NEAR_GAP
     record_gap, record_step = np.inf, 0
     iterates = sparsa(problem, fused_evaluation(problem.A, problem.b), start)
-    for k, (x, penalty, gap) in enumerate(islice(iterates, max_steps), 1):
+    for k, (x, penalty, gap, _) in enumerate(islice(iterates, max_steps), 1):
         state.steps += 1
         progress.report("iterating", k, gap)
         if gap < record_gap / 2:

@@ -11,6 +11,7 @@ from ._data_terms import LassoLoss
 from ._dual_certificate import dual_certificate
 from ._feasibility import least_squares_correction
 from ._fista import fista_lasso
+from ._forecast import Forecast
 from ._highs import solve_linear_program
 from ._judge import Candidate, Judge
 from ._pdhg import pdhg
@@ -54,12 +55,13 @@ def _quick_stage(state: SolverState, judge: Judge, plan: Plan, start: Array) -> 
     elif plan.quick_method == "sparsa":
         yield from judge.check_each(sparsa_proposals(state, start, plan.quick_steps, plan.single_precision))
     elif plan.quick_method == "working-set":
-        yield from judge.check_each(working_sets(state, _lasso_penalty(state), start, plan.quick_steps))
+        yield from judge.check_each(working_sets(state, start, plan.quick_steps))
 
 
 def _first_order_stage(state: SolverState, judge: Judge, plan: Plan, start: Array) -> Iterator[Candidate]:
     if plan.first_order_method == "pdhg":
-        yield from _judge_and_polish(state, judge, pdhg(state, plan.first_order_steps), "primal-dual")
+        forecast = Forecast(state.problem, plan.first_order_steps) if plan.may_give_up else None
+        yield from _judge_and_polish(state, judge, pdhg(state, plan.first_order_steps), "primal-dual", forecast)
     elif plan.first_order_method == "fista":
         iterates = fista_lasso(state, _lasso_penalty(state), start, plan.first_order_steps)
         yield from _judge_and_polish(state, judge, iterates, "proximal")
@@ -72,7 +74,11 @@ def _lasso_penalty(state: SolverState) -> float:
 
 
 def _judge_and_polish(
-    state: SolverState, judge: Judge, iterates: Iterable[tuple[Array, DualPoint]], stage: str
+    state: SolverState,
+    judge: Judge,
+    iterates: Iterable[tuple[Array, DualPoint]],
+    stage: str,
+    forecast: Forecast | None = None,
 ) -> Iterator[Candidate]:
     """Judge the iterates of a first-order method, and now and then solve exactly on the support of one."""
     problem = state.problem
@@ -85,13 +91,19 @@ def _judge_and_polish(
         if not tested_feasibility and steps >= _SUSPICIOUS_STEPS and candidate.violation > _SUSPICIOUS_VIOLATION:
             least_squares_correction(problem, candidate.residual)  # raises if there is no solution to converge to
             tested_feasibility = True
+        if forecast is not None:
+            forecast.record(steps, candidate.x, candidate.gap, candidate.violation * problem.signal.size)
+            state.gave_up = forecast.is_hopeless
         due = steps >= polish_at and candidate.shortfall < _POLISH_SHORTFALL
         can_polish = problem.is_exact or state.support(int(np.count_nonzero(x))).direct
-        if can_polish and (due or candidate.certified):
+        is_dense = forecast is not None and forecast.is_dense
+        if can_polish and not is_dense and (due or candidate.certified):
             yield from judge.check_each(polished(state, x, dual.y, stage))
             # Polishing costs as much as dozens of steps, so the attempts are spaced out geometrically.
             polish_at = 2 * (state.steps - first_step)
         yield candidate
+        if state.gave_up:
+            return
 
 
 def simplex_candidates(state: SolverState, judge: Judge, max_steps: int | None = None) -> Iterator[Candidate]:

@@ -18,10 +18,11 @@ _MOST_FALSE_ALARMS = 0.02
 # An iterative fit is this rough until the residual is within this factor of the goal.
 _ROUGH_ACCURACY = 0.02
 _NEARLY_SOLVED = 1e3
-# The search ends after this many rounds that do not reduce the residual to this share, or at this many columns a row.
+# The search ends after this many rounds that do not reduce the residual to this share.
 _PATIENCE = 3
 _LEAST_PROGRESS = 0.9
-_MOST_COLUMNS_PER_ROW = 0.8
+#: A solution with more non-zeros than this for each row is not sparse.
+MOST_COLUMNS_PER_ROW = 0.8
 # Once few entries are missing they stand far out. Columns this many times weaker than the strongest are left alone.
 _DYNAMIC_RANGE = 20
 
@@ -50,7 +51,7 @@ def stagewise(state: SolverState, goal: float, start: Array | None, rounds: int)
         progress.report("searching for the support", round_, residual_norm / problem.signal.size)
         stalled_rounds = stalled_rounds + 1 if residual_norm > _LEAST_PROGRESS * least_norm else 0
         least_norm = min(least_norm, residual_norm)
-        hopeless = stalled_rounds == _PATIENCE or len(indices) > _MOST_COLUMNS_PER_ROW * m
+        hopeless = stalled_rounds == _PATIENCE or len(indices) > MOST_COLUMNS_PER_ROW * m
         if residual_norm <= goal or hopeless or round_ == rounds - 1:
             break
 

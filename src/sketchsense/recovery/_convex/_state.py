@@ -15,6 +15,8 @@ class SolverState:
     def __init__(self, problem: Problem, earlier: "SolverState | None" = None) -> None:
         self.problem = problem
         self.steps = 0
+        #: Whether the first-order method stopped early, because the solution of A x = b is not sparse.
+        self.gave_up = False
         self._supports: dict[type, Support] = {} if earlier is None else earlier._supports
         self._lipschitz: float | None = None if earlier is None else earlier._lipschitz
 

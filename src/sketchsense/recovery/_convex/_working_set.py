@@ -1,6 +1,10 @@
-"""The lasso by a working-set method: solve on some columns, add those that violate the KKT conditions, and repeat.
+"""A working-set method: solve on some columns, add those that violate the KKT conditions, and repeat.
 
-A round takes one pass over the whole matrix. The inner solver is SpaRSA.
+A round takes one pass over the whole matrix. The inner solver is SpaRSA, or coordinate descent for sparse columns
+and for those that are too coherent for SpaRSA.
+
+Every Euclidean data term is solved as a lasso. If its penalty is not given, the inner solver seeks it. Too few columns
+would drive that penalty to 0, so each round has a floor, which the correlations of the columns left out suggest.
 """
 
 from collections.abc import Callable, Iterator
@@ -8,14 +12,17 @@ from itertools import islice
 
 import numpy as np
 
-from ..._core import progress
-from ..._core.matrix import restricted
+from ..._core import linalg, progress
+from ..._core.matrix import Matrix, Sparse, restricted
+from ..._core.system import jit_enabled
 from ..._core.types import Array
 from .._measurements import DOUBLE_PRECISION_THRESHOLD
 from .._support import largest
 from . import _plan
-from ._active_set import polished
-from ._problem import Proposal
+from ._active_set import onto_l2_boundary, polished
+from ._continuation import Iterate, Penalties
+from ._data_terms import EuclideanTerm, LassoLoss
+from ._problem import DualPoint, Proposal
 from ._sparsa import Evaluate, fused_evaluation, sparsa
 from ._state import SolverState
 
@@ -30,63 +37,178 @@ _GROWTH_LIMITS = (200, 1000)
 # The inner tolerance while more columns are missing than a round may add, and while some are.
 _ROUGH_TOL = 0.03
 _MEDIUM_TOL = 1e-3
+# The floor of a round is this share of the penalty at which a column that is left out would enter.
+_FLOOR_SHARE = 0.2
+# A round of more inner steps than this shows that the columns are coherent.
+_COHERENT_STEPS = 30
+# The search for a penalty is given up after this many stalled rounds that do not halve the gap.
+_PATIENCE = 2
+# It is also given up if no column has a larger cosine than this with the residual.
+_LEAST_COSINE = 1e-6
 
 
-def working_sets(state: SolverState, lam: float, x: Array, max_steps: int) -> Iterator[Proposal]:
-    """Solve the lasso from x. Propose an answer when no column is missing, or when the inner solver stalls."""
+def working_sets(state: SolverState, x: Array, max_steps: int) -> Iterator[Proposal]:
+    """Solve from x. Propose an answer when no column is missing, or when the inner solver stalls."""
     problem = state.problem
-    signal = problem.signal
-    r = signal.residual(x)
-    gap = 1.0  # as estimated on the working set
-    stalled = False
-    steps_left = max_steps
+    method = _WorkingSet(state, x, max_steps)
     for round_ in range(_MAX_ROUNDS):
         # A pass that only chooses columns can be in the matrix's own precision. It is never proposed.
-        only_choosing = gap >= problem.tol and not stalled and steps_left > 0
-        residual = problem.dual_point(signal.coarse(r) if only_choosing else r)
+        only_choosing = not (method.is_solved or method.stalled or method.is_spent)
+        residual = problem.dual_point(problem.signal.coarse(method.r) if only_choosing else method.r)
         state.steps += 1
         progress.report("lasso", round_)
-        nonzero = x != 0
-        violations = (problem.magnitudes(residual.correlations) - lam * problem.weights) / problem.norms
-        violations[nonzero] = np.inf
+        magnitudes = problem.magnitudes(residual.correlations)
+        nonzero = method.x != 0
         size = int(np.count_nonzero(nonzero))
+        if not (penalty := method.expected_penalty(magnitudes)) > 0:
+            if size and state.support(size).direct:
+                yield from polished(state, method.x, method.r / method.penalty, "active-set")
+            return
+        violations = (magnitudes - penalty * problem.weights) / problem.norms
+        violations[nonzero] = np.inf
         violators = int(np.count_nonzero(violations > 0)) - size
 
-        converged = violators == 0 and gap < problem.tol
-        if _worth_polishing(state, size, converged, stalled):
-            yield from polished(state, x, r / lam, "active-set", rounds=_POLISH_ROUNDS)
-        if converged or stalled or steps_left <= 0:
-            yield Proposal(x, residual / lam, "working-set")
-        if steps_left <= 0 or size + violators == 0:
+        yield from method.proposals(residual, size, converged=violators == 0 and method.is_solved)
+        if method.is_spent or size + violators == 0:
             return
 
-        most_new = _most_new_columns(size, len(r))
+        most_new = _most_new_columns(size, len(problem.b))
         wanted = violators + violators // 4 + size // 10 + 10  # with some that nearly violate
         columns = np.sort(largest(violations, size + min(wanted, most_new)))
-        inner_tol = _inner_tolerance(violators, size, most_new, min(problem.tol, gap))
+        inner_tol = _inner_tolerance(violators, size, most_new, min(problem.tol, method.gap))
+        method.solve_on(columns, method.penalties(magnitudes, columns, penalty), inner_tol)
 
-        evaluate, times = _products(state, columns)
-        z = x[columns]
+
+class _WorkingSet:
+    """The current iterate, with its residual, its penalty, and how the last round ended."""
+
+    def __init__(self, state: SolverState, x: Array, max_steps: int) -> None:
+        self.state = state
+        self.problem = problem = state.problem
+        assert isinstance(problem.data_term, EuclideanTerm)
+        self.term = problem.data_term
+        self.seeks_penalty = not isinstance(self.term, LassoLoss)
+        self.may_sweep = self.seeks_penalty and not problem.is_complex and jit_enabled()
+        self.by_coordinates = self.may_sweep and _plan.begins_by_coordinates(problem.A.costs)
+        self.x = x
+        self.r = problem.signal.residual(x)
+        self.penalty = self.term.lam if isinstance(self.term, LassoLoss) else np.inf
+        #: As estimated on the working set.
+        self.gap = 1.0
+        self.stalled = False
+        self.is_coherent = False
+        self.at_floor = self.seeks_penalty
+        self.steps_left = max_steps
+        self.futile_rounds = 0
+        #: The matrix of the working set with its indices, if it has been formed.
+        self.part: tuple[Matrix, Array] | None = None
+
+    @property
+    def is_solved(self) -> bool:
+        """Whether the problem is solved on the working set."""
+        return self.gap < self.problem.tol and not self.at_floor
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether no more rounds are to be taken."""
+        return self.steps_left <= 0 or self.futile_rounds >= _PATIENCE
+
+    def _entering_penalties(self, magnitudes: Array) -> Array:
+        weights = self.problem.weights
+        return np.asarray(magnitudes / np.where(weights > 0, weights, np.inf))
+
+    def expected_penalty(self, magnitudes: Array) -> float:
+        """Return the penalty to choose columns for. On the way down it is that of a residual proportional to it."""
+        if not self.at_floor:
+            return self.penalty
+        if self.penalty == np.inf:
+            self.penalty = float(self._entering_penalties(magnitudes).max())
+        residual_norm = linalg.norm(self.r)
+        # A square-root lasso that fits b exactly has a penalty of 0, and so has a constraint that cannot be met.
+        # No further round would help either.
+        is_least_squares = np.max(magnitudes / self.problem.norms) <= _LEAST_COSINE * residual_norm
+        if self.penalty == 0 or self._nears_exact_fit(residual_norm) or is_least_squares:
+            return 0.0
+        proportional = self.term.lasso_penalty(0.0, residual_norm / self.penalty)
+        return proportional or self.term.next_penalty(self.penalty, residual_norm)
+
+    def _nears_exact_fit(self, residual_norm: float) -> bool:
+        if self.term.is_constraint:
+            return False
+        signal = self.problem.signal
+        spans_b = not self.problem.is_complex and np.count_nonzero(self.x) >= len(signal.b)
+        return bool(spans_b or residual_norm <= signal.eps**0.5 * signal.size)
+
+    def penalties(self, magnitudes: Array, columns: Array, expected: float) -> Penalties | None:
+        """Return the penalties for a round on these columns, unless the penalty is given."""
+        if not self.seeks_penalty:
+            return None
+        entering = self._entering_penalties(magnitudes)
+        # Coherent columns come in clusters that crowd others out of the set, so the floor may be far too low for it.
+        # The factor by which the last set fell short is then expected again.
+        caution = max(float(entering.max()) / self.penalty, 1.0) if self.is_coherent else 1.0
+        entering[columns] = 0
+        floor = min(_FLOOR_SHARE * caution * (float(entering.max()) or expected), self.penalty)
+        return Penalties(max(expected, floor), floor)
+
+    def solve_on(self, columns: Array, penalties: Penalties | None, tol: float) -> None:
+        """Take a round of inner steps."""
+        iterates, times = self._inner_solver(columns, penalties, tol)
+        last = Iterate(self.x[columns], self.penalty, self.gap)
         taken = 0
-        for iterate in islice(sparsa(problem, evaluate, z, columns), min(steps_left, _MOST_INNER_STEPS)):
-            z, gap = iterate.x, iterate.gap
-            taken += 1
-            if gap <= inner_tol:
+        for iterate in islice(iterates, _MOST_INNER_STEPS):
+            last = iterate
+            taken += last.steps
+            if penalties is not None and last.penalty <= penalties.floor:
+                tol = max(tol, _ROUGH_TOL)
+            if last.gap <= tol or taken >= self.steps_left:
                 break
-        stalled = gap > inner_tol
-        steps_left -= max(taken, _LEAST_CHARGED_STEPS)
-        x = signal.zeros()
-        x[columns] = z
-        r = problem.b - times(z)
+        self.stalled = last.gap > tol
+        if penalties is not None:
+            self.penalty = last.penalty
+            self.at_floor = last.penalty <= penalties.floor
+            self.is_coherent |= taken > _COHERENT_STEPS
+            # On the way down the gap says little, and coordinate descent may yet do what SpaRSA could not.
+            no_progress = self.by_coordinates if self.at_floor else last.gap > self.gap / 2
+            self.futile_rounds += self.stalled and no_progress
+            self.by_coordinates |= self.stalled and self.may_sweep
+        self.gap = last.gap
+        self.steps_left -= max(taken, _LEAST_CHARGED_STEPS)
+        self.x = self.problem.signal.zeros()
+        self.x[columns] = last.x
+        self.r = self.problem.b - times(last.x)
 
+    def _inner_solver(
+        self, columns: Array, penalties: Penalties | None, tol: float
+    ) -> tuple[Iterator[Iterate], Callable[[Array], Array]]:
+        """Return the iterates on some columns, and the product with them."""
+        problem = self.problem
+        start = self.x[columns]
+        if penalties is None or not self.by_coordinates:
+            evaluate, times = _products(self.state, columns)
+            return sparsa(problem, evaluate, start, columns, penalties), times
+        from ._coordinate_descent import chosen_columns, coordinate_descent
 
-def _worth_polishing(state: SolverState, size: int, converged: bool, stalled: bool) -> bool:
-    """Coherent columns slow the steps down but not a direct solve, which on few columns is cheap anyway."""
-    if stalled and state.support(size).direct:
-        return True
-    return (
-        converged and _plan.solves_working_set_directly(size) and state.problem.signal.eps < DOUBLE_PRECISION_THRESHOLD
-    )
+        B = chosen_columns(problem.A, columns)
+        self.part = Sparse(B), columns
+        return coordinate_descent(problem, B, start, columns, penalties, tol), self.part[0].apply
+
+    def proposals(self, residual: DualPoint, size: int, *, converged: bool) -> Iterator[Proposal]:
+        """Propose the iterate and the exact solution on its support, each if it has a chance."""
+        if not (converged or self.stalled or self.is_spent):
+            return
+        dual = residual / self.penalty
+        if self._worth_polishing(size, converged):
+            yield from polished(self.state, self.x, dual.y, "active-set", rounds=_POLISH_ROUNDS)
+        yield Proposal(onto_l2_boundary(self.problem, self.x, dual.y, self.part), dual, "working-set")
+
+    def _worth_polishing(self, size: int, converged: bool) -> bool:
+        """Coherent columns slow the steps down but not a direct solve, which on few dense columns is cheap anyway."""
+        if self.stalled and self.state.support(size).direct:
+            return True
+        is_sparse = self.by_coordinates and self.problem.A.costs.is_sparse
+        in_double = self.problem.signal.eps < DOUBLE_PRECISION_THRESHOLD
+        return converged and in_double and not is_sparse and _plan.solves_working_set_directly(size)
 
 
 def _most_new_columns(size: int, rows: int) -> int:
