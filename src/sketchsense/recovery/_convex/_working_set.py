@@ -34,11 +34,16 @@ _MOST_INNER_STEPS = 300
 _LEAST_CHARGED_STEPS = 10
 # A round may double the set, or add a quarter as many columns as there are rows, but within these limits.
 _GROWTH_LIMITS = (200, 1000)
+# Sparse columns are so cheap beside a pass that more are taken.
+_SPARSE_GROWTH_LIMITS = (200, 4000)
 # The inner tolerance while more columns are missing than a round may add, and while some are.
 _ROUGH_TOL = 0.03
 _MEDIUM_TOL = 1e-3
 # The floor of a round is this share of the penalty at which a column that is left out would enter.
 _FLOOR_SHARE = 0.2
+# It is lower for as long as no round has taken more than this many steps of coordinate descent.
+_EASY_FLOOR_SHARE = 0.1
+_EASY_STEPS = 4
 # A round of more inner steps than this shows that the columns are coherent.
 _COHERENT_STEPS = 30
 # The search for a penalty is given up after this many stalled rounds that do not halve the gap.
@@ -72,7 +77,7 @@ def working_sets(state: SolverState, x: Array, max_steps: int) -> Iterator[Propo
         if method.is_spent or size + violators == 0:
             return
 
-        most_new = _most_new_columns(size, len(problem.b))
+        most_new = _most_new_columns(size, len(problem.b), method.sweeps_sparse_columns)
         wanted = violators + violators // 4 + size // 10 + 10  # with some that nearly violate
         columns = np.sort(largest(violations, size + min(wanted, most_new)))
         inner_tol = _inner_tolerance(violators, size, most_new, min(problem.tol, method.gap))
@@ -89,7 +94,9 @@ class _WorkingSet:
         self.term = problem.data_term
         self.seeks_penalty = not isinstance(self.term, LassoLoss)
         self.may_sweep = self.seeks_penalty and not problem.is_complex and jit_enabled()
-        self.by_coordinates = self.may_sweep and _plan.begins_by_coordinates(problem.A.costs)
+        self.sweeps_sparse_columns = self.may_sweep and _plan.begins_by_coordinates(problem.A.costs)
+        self.by_coordinates = self.sweeps_sparse_columns
+        self.is_easy = self.sweeps_sparse_columns
         self.x = x
         self.r = problem.signal.residual(x)
         self.penalty = self.term.lam if isinstance(self.term, LassoLoss) else np.inf
@@ -148,7 +155,8 @@ class _WorkingSet:
         # The factor by which the last set fell short is then expected again.
         caution = max(float(entering.max()) / self.penalty, 1.0) if self.is_coherent else 1.0
         entering[columns] = 0
-        floor = min(_FLOOR_SHARE * caution * (float(entering.max()) or expected), self.penalty)
+        share = _EASY_FLOOR_SHARE if self.is_easy else _FLOOR_SHARE
+        floor = min(share * caution * (float(entering.max()) or expected), self.penalty)
         return Penalties(max(expected, floor), floor)
 
     def solve_on(self, columns: Array, penalties: Penalties | None, tol: float) -> None:
@@ -167,6 +175,7 @@ class _WorkingSet:
         if penalties is not None:
             self.penalty = last.penalty
             self.at_floor = last.penalty <= penalties.floor
+            self.is_easy &= taken <= _EASY_STEPS
             self.is_coherent |= taken > _COHERENT_STEPS
             # On the way down the gap says little, and coordinate descent may yet do what SpaRSA could not.
             no_progress = self.by_coordinates if self.at_floor else last.gap > self.gap / 2
@@ -206,13 +215,13 @@ class _WorkingSet:
         """Coherent columns slow the steps down but not a direct solve, which on few dense columns is cheap anyway."""
         if self.stalled and self.state.support(size).direct:
             return True
-        is_sparse = self.by_coordinates and self.problem.A.costs.is_sparse
         in_double = self.problem.signal.eps < DOUBLE_PRECISION_THRESHOLD
-        return converged and in_double and not is_sparse and _plan.solves_working_set_directly(size)
+        is_cheap = not self.sweeps_sparse_columns and _plan.solves_working_set_directly(size)
+        return converged and in_double and is_cheap
 
 
-def _most_new_columns(size: int, rows: int) -> int:
-    least, most = _GROWTH_LIMITS
+def _most_new_columns(size: int, rows: int, is_sparse: bool) -> int:
+    least, most = _SPARSE_GROWTH_LIMITS if is_sparse else _GROWTH_LIMITS
     return max(size, least, min(rows // 4, most))
 
 
