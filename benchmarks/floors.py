@@ -59,6 +59,7 @@ WORK = {name: passes(2, size) for name, size in _INPUT_BYTES.items()} | {
     "omp-patches": flops(1e5 * 2 * 256 * 64),
     "lasso": passes(9, _GAUSSIAN),
     "basis_pursuit": flops(160 * 5 * 2**18 * 18),
+    "basis_pursuit-sparse": passes(2, 12 * 2e6),
     "ssmp": passes(2, 8e6 * 12),
     "sparse_fft": passes(1, 4.6e4 * 64),
     "sparse_fft-noisy": passes(1, 4.6e4 * 64),

@@ -19,6 +19,7 @@ LIMITS = [
     "_core.cost.COMPILED_GRAPH_ENTRIES",
     "_core.cost.COMPILED_CROSS_ENTRIES",
     "_core.cost.COMPILED_COUNT_KEYS",
+    "_core.cost.WORKING_SET_ENTRIES",
 ]
 
 
@@ -34,6 +35,7 @@ def jobs_with_a_numpy_route():
             S = ss.operators.SparseSign(60, 150, nnz=nnz, rng=0)
             yield "sketch", S @ M, S.toarray() @ dense
     yield from scatter_jobs(A)
+    yield from sparse_lasso_jobs()
     low = A[:, :3] @ A[:3]
     yield "cross", ss.lowrank.cross(low, 3, pivoting="complete", rng=0).toarray(), low
 
@@ -92,6 +94,14 @@ def jobs_that_need_a_kernel():
     yield "fft", ss.fourier.sparse_fft(np.fft.ifft(x), 2, method="sparse", rng=0).indices, [5, 70]
     E = ss.operators.Expander(60, 300, rng=0)
     yield "ssmp", ss.recovery.ssmp(E, E @ x, 2).x, x
+
+
+def sparse_lasso_jobs():
+    from sketchsense._core.matrix import InnerProducts, Sparse
+
+    diagonal, b = scipy.sparse.eye_array(6, format="csr"), np.arange(6.0)
+    yield "gram block", InnerProducts.of(Sparse(2 * diagonal)).with_earlier([1], [4, 1]), [[0, 4]]
+    yield "coordinates", ss.recovery.basis_pursuit(diagonal, b, noise=5**0.5 / 2).x, np.maximum(b - 0.5, 0)
 
 
 def picture():

@@ -160,3 +160,8 @@ def test_a_late_proof_of_indefiniteness_withdraws_both_figures():
 def test_bad_parameters_are_named(model, message):
     with pytest.raises(ValueError, match=message):
         model.fit(np.eye(4), np.arange(4))
+
+
+def test_kernel_pca_says_when_a_huge_mean_swamps_the_kernel(rng):
+    with pytest.warns(ss.ConvergenceWarning, match="center X"):
+        assert not ss.estimators.KernelPCA(2).fit(rng.standard_normal((50, 3)) + 1e8).converged_

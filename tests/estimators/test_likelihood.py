@@ -59,3 +59,8 @@ def test_variances_that_underflow(rng):
     X = rng.standard_normal((50, 3)).astype(np.float32)
     model = PCA(whiten=True)
     assert_close(model.fit_transform(X * np.float32(2.0**-90)), model.fit_transform(X), 1e-5)
+
+
+def test_mle_on_square_data_does_not_take_centering_for_a_lack_of_noise(rng):
+    X = 3 * rng.standard_normal((60, 3)) @ rng.standard_normal((3, 60)) + rng.standard_normal((60, 60))
+    assert PCA("mle").fit(X).n_components_ == 3

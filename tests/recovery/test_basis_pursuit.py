@@ -138,7 +138,7 @@ def test_a_signal_that_is_sparse_in_a_basis(make, basis, rng):
 def as_if_large(monkeypatch):
     monkeypatch.setattr("sketchsense._core.cost.INTERIOR_POINT_EQUATIONS", 0)
     monkeypatch.setattr("sketchsense.recovery._support.plan_support", lambda *_: "cg")
-    monkeypatch.setattr("sketchsense.recovery._convex._plan._TEDIOUS_SECONDS", 0)
+    monkeypatch.setattr("sketchsense._core.cost.TEDIOUS_PDHG_SECONDS", 0)
 
 
 @pytest.mark.usefixtures("as_if_large")

@@ -116,7 +116,7 @@ def test_a_problem_built_backwards(problem, kind, dtype, rng):
 @pytest.fixture
 def only_working_sets(monkeypatch):
     """Give small problems the working sets of large ones, and no other stage to fall back on."""
-    monkeypatch.setattr("sketchsense.recovery._convex._plan._WORKING_SET_ENTRIES", 0)
+    monkeypatch.setattr("sketchsense._core.cost.WORKING_SET_ENTRIES", 0)
     monkeypatch.setattr("sketchsense.recovery._convex._plan.begins_by_coordinates", lambda costs: costs.is_sparse)
     monkeypatch.setattr("sketchsense.recovery._convex._plan._first_order_steps", lambda *_: 0)
     monkeypatch.setattr("sketchsense._core.cost.INTERIOR_POINT_EQUATIONS", 0)
@@ -151,7 +151,7 @@ def test_a_large_sparse_matrix_is_read_a_few_times(rng):
 
 
 def test_working_sets_leave_what_they_cannot_solve_to_the_other_stages(monkeypatch, rng):
-    monkeypatch.setattr("sketchsense.recovery._convex._plan._WORKING_SET_ENTRIES", 0)
+    monkeypatch.setattr("sketchsense._core.cost.WORKING_SET_ENTRIES", 0)
     A, x = normal(rng, (40, 300)), sparse_vector(rng, 300, 3)
     assert_close(sqrt_lasso(A, A @ x, 1e-3).x, x, 1e-9)
     with pytest.raises(ValueError, match="no x fits b"):

@@ -192,6 +192,27 @@ def test_inner_products_of_sparse_columns(layout, has_mean, rng):
         assert_close(products.with_earlier(np.array(new), np.array(indices)), A[:, new].T @ A[:, indices], 1e-13)
 
 
+def test_inner_products_of_sparse_columns_with_huge_means(rng):
+    A = normal(rng, (50, 6)) * (rng.random((50, 6)) < 0.3)
+    A[:, :2] += 1e8
+    mean, indices = A.mean(axis=0), np.arange(6)
+    products = InnerProducts.of(centered(Sparse(scipy.sparse.csr_array(A)), mean))
+    assert_close(products.with_earlier(indices, indices), (A - mean).T @ (A - mean), 1e-6)
+
+
+def test_the_default_path_begins_where_the_first_penalized_entry_does(linked):
+    weights = 1.0 * (np.arange(120) >= 50)
+    x = lasso_path(*linked, count=2, ratio=0.9, ridge=10.0, weights=weights).x[50:]
+    assert np.abs(x[:, 0]).max() < 1e-8 < np.abs(x[:, 1]).max()
+
+
+@pytest.mark.usefixtures("path")
+def test_a_sparse_lasso_beyond_the_active_set(planned, rng):
+    planned("gram", most_columns=1)
+    A, b = scipy.sparse.random_array((60, 200), density=0.1, format="csr", rng=rng), normal(rng, 60)
+    assert_proven(A.toarray(), b, lasso_path(A, b, count=4, ratio=0.05))
+
+
 @pytest.mark.parametrize(
     ("costs", "penalties", "tol", "share", "expected"),
     [

@@ -211,6 +211,8 @@ PATH_STORED_ROWS = 2500
 #: From so many nearly orthogonal active columns, first-order steps are faster: along a path, and for one penalty.
 PATH_EASY_COLUMNS = 2500
 LASSO_EASY_COLUMNS = 1000
+#: For one penalty, so many sparse columns are enough to show that they are all but orthogonal.
+LASSO_ORTHOGONAL_COLUMNS = 30
 #: Up to this share of the columns are gathered for a product, since that reads much of the matrix anyway.
 RESTRICTED_SHARE = 1 / 8
 
@@ -219,6 +221,12 @@ RESTRICTED_SHARE = 1 / 8
 #: A first-order step, besides its products: the vector operations for each column, and Python's share.
 FIRST_ORDER_COLUMN_SECONDS = 1e-8
 FIRST_ORDER_STEP_OVERHEAD_SECONDS = 6e-5
+#: PDHG may give up on A x = b if all its steps would take longer than this.
+TEDIOUS_PDHG_SECONDS = 2.0
+#: The interior-point method may take this long, whatever the limit on steps.
+NEGLIGIBLE_INTERIOR_POINT_SECONDS = 0.05
+#: A penalty is sought on working sets from this many entries. With fewer, a pass costs less than a round.
+WORKING_SET_ENTRIES = 2**18
 #: A whole step on a working set.
 WORKING_SET_STEP_SECONDS = 1e-4
 #: A working set goes through its Gram matrix up to this many columns, or from this many rows for each.

@@ -40,6 +40,8 @@ def log_evidence(variances: Array, samples: int) -> Array:
 
 def likeliest_rank(deviations: Array, resolved: Array, samples: int) -> int:
     """Choose a rank from the standard deviations along all the axes. Those not `resolved` are only rounding error."""
+    # Centering leaves one axis fewer than there are samples.
+    deviations, resolved = deviations[: samples - 1], resolved[: samples - 1]
     if not resolved.all() or len(deviations) == 1:  # a model without noise has infinite evidence
         return max(int(resolved.sum()), 1)
     return 1 + int(log_evidence((deviations / deviations[0]) ** 2, samples).argmax())

@@ -172,8 +172,10 @@ class KernelPCA(Transformer, KernelModel):
         self._kernel = K.kernel
         self.error_ = found.error
         self.kernel_error_ = found.kernel_error
-        self.converged_ = found.shortfall <= tol
-        if not self.converged_ and (landmarks is None or self.tol):
+        self.converged_ = max(found.shortfall, found.blur) <= tol
+        if found.blur > tol:
+            warn_unconverged("the differences between the samples are lost in the rounding of the kernel", "center X")
+        elif not self.converged_ and (landmarks is None or self.tol):
             warn_unconverged(
                 f"KernelPCA missed tol={tol:g} with {len(found.indices):,} landmarks",
                 "raise n_landmarks or tol, or ask for fewer components",

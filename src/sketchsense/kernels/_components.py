@@ -50,6 +50,8 @@ class Components:
     kernel_error: float = 0.0
     #: The predicted relative error of the least eigenvalue that was asked for.
     shortfall: float = 0.0
+    #: The rounding errors of K's entries, relative to the largest eigenvalue. Centering can make them large.
+    blur: float = 0.0
 
 
 def principal_components(
@@ -66,6 +68,11 @@ def principal_components(
 
 def _without_noise(values: Array, noise: float) -> Array:
     return np.where(values > max(noise, _ZERO_SHARE * values.max(initial=0)), values, 0.0)
+
+
+def _blur(values: Array, noise: float) -> float:
+    largest = float(np.abs(values).max())
+    return noise / largest if largest else 0.0
 
 
 def _inverse_roots(values: Array) -> Array:
@@ -99,6 +106,7 @@ def _from_matrix(K: KernelMatrix, count: int | None, rng: np.random.Generator) -
     H -= halves
     H -= halves[:, None]
     values, vectors = _largest_pairs(H, count or K.n, rng)
+    blur = _blur(values, noise)
     values = _without_noise(values, noise)
     vectors = vectors * linalg.sign_factors(vectors)
     weights = (vectors - vectors.mean(axis=0)) * _inverse_roots(values)
@@ -107,7 +115,7 @@ def _from_matrix(K: KernelMatrix, count: int | None, rng: np.random.Generator) -
     if not has_feature_space and tests_definiteness(K.n):
         has_feature_space = shifted_cholesky(H, K.n**0.5 * noise) is not None
     error = _unexplained(values, H.trace(), K.n**0.5 * noise) if has_feature_space else None
-    return Components(values, vectors, np.arange(K.n), weights, means @ weights, error)
+    return Components(values, vectors, np.arange(K.n), weights, means @ weights, error, blur=blur)
 
 
 def _from_landmarks(
@@ -123,6 +131,7 @@ def _from_landmarks(
         cholesky.extend(rank)
         moments.extend(cholesky.Ft)
         values, axes = moments.axes(count, rng)
+        blur = _blur(values, noise)
         values = _without_noise(values, noise)
         shortfall = _predicted_shortfall(cholesky, values, count, noise)
         is_hopeless = count is not None and shortfall * (rank / plan.max_rank) ** _HOPEFUL_POWER > tol
@@ -149,6 +158,7 @@ def _from_landmarks(
         error=_unexplained(values, total, 0.0),
         kernel_error=float(missed / total) if total else 0.0,
         shortfall=shortfall,
+        blur=blur,
     )
 
 

@@ -13,9 +13,9 @@ from ._convex import _scaling
 from ._convex._data_terms import EqualityConstraint, L1Constraint, L2Constraint
 from ._convex._dual_certificate import dual_certificate
 from ._convex._judge import Judge
-from ._convex._options import MAX_STEPS, ConvexOptions
+from ._convex._options import ConvexOptions
 from ._convex._outcome import best_outcome
-from ._convex._plan import fits_highs
+from ._convex._plan import MAX_STEPS, fits_highs
 from ._convex._problem import InfeasibleError, Problem
 from ._convex._stages import candidates, simplex_candidates
 from ._convex._state import SolverState

@@ -16,8 +16,7 @@ from ._basis_pursuit import BasisPursuitSolver
 from ._convex._column_generation import interior_point
 from ._convex._dual_certificate import STRICT_MARGIN, dual_certificate
 from ._convex._judge import Candidate, Judge
-from ._convex._options import MAX_STEPS
-from ._convex._plan import plan_stages
+from ._convex._plan import MAX_STEPS, plan_stages
 from ._convex._problem import InfeasibleError, Problem
 from ._convex._stages import candidates
 from ._convex._state import SolverState

@@ -11,8 +11,9 @@ from .._core.threads import serial_blas
 from .._core.types import Array, MatrixLike
 from ._convex._data_terms import SqrtLassoLoss
 from ._convex._judge import Judge
-from ._convex._options import MAX_STEPS, ConvexOptions
+from ._convex._options import ConvexOptions
 from ._convex._outcome import best_outcome
+from ._convex._plan import MAX_STEPS
 from ._convex._stages import candidates
 from ._convex._state import SolverState
 from ._measurements import Measurements, Outcome, Signal
@@ -175,7 +176,7 @@ def lasso_path(
     options = ConvexOptions(measurements, weights, nonnegative, tol, max_iterations)
     ridge = checks.nonnegative("ridge", ridge)
     signals = measurements.signals()
-    penalties = path_penalties(options, signals, lams, count, ratio)
+    penalties = path_penalties(options, signals, lams, count, ratio, ridge)
     with serial_blas():
         outcomes = [outcome for signal in signals for outcome in solve_path(options, signal, penalties, ridge)]
     return replace(_path_result(measurements, signals, penalties, outcomes), ridge=ridge or None)

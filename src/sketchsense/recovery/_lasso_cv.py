@@ -10,7 +10,8 @@ from .._core.messages import naming
 from .._core.results import public_fields
 from .._core.threads import serial_blas
 from .._core.types import Array, MatrixLike, Seed
-from ._convex._options import MAX_STEPS, ConvexOptions
+from ._convex._options import ConvexOptions
+from ._convex._plan import MAX_STEPS
 from ._measurements import Measurements
 from ._path._cross_validation import CrossValidation, Split, warn_of_folds
 from ._penalties import path_penalties
@@ -128,7 +129,7 @@ def lasso_cv(
     options = ConvexOptions(measurements, weights, nonnegative, tol, max_iterations)
     signal = measurements.signal(0)
     splits = _random_splits(measurements, folds, np.random.default_rng(rng))
-    penalties = np.sort(path_penalties(options, [signal], lams, count, ratio))[::-1]
+    penalties = np.sort(path_penalties(options, [signal], lams, count, ratio, ridge))[::-1]
 
     validation = CrossValidation(options, signal, splits, np.ones(len(signal.b)))
     with serial_blas():

@@ -8,16 +8,19 @@ from .._core.inputs import as_array
 from .._core.types import Array
 from ._convex._options import ConvexOptions
 from ._measurements import Signal
+from ._path._elastic_net import scaled_ridge, stacked
 from ._support import support_for
 
 _SMALLEST_PENALTY = float(np.finfo(float).smallest_subnormal)
 
 
 def path_penalties(
-    options: ConvexOptions, signals: list[Signal], lams: ArrayLike | None, count: int, ratio: float
+    options: ConvexOptions, signals: list[Signal], lams: ArrayLike | None, count: int, ratio: float, ridge: float
 ) -> Array:
     """Check `lams` or, if there are none, return the default grid."""
     if lams is None:
+        if not options.weights.all():  # the ridge acts on the unpenalized entries
+            signals = [stacked(signal, scaled_ridge(signal, ridge)) for signal in signals]
         largest = in_range(max(largest_penalty(options, signal) for signal in signals) or 1.0)
         shares = np.geomspace(1, checks.fraction("ratio", ratio), checks.integer("count", count))
         return np.asarray(np.maximum(largest * shares, _SMALLEST_PENALTY))

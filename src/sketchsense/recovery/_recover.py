@@ -12,7 +12,7 @@ from .._core.matrix import to_csc
 from .._core.messages import naming
 from .._core.types import MatrixLike, Seed
 from ._basis_pursuit import BasisPursuitSolver
-from ._convex._options import MAX_STEPS
+from ._convex._plan import MAX_STEPS
 from ._greedy import SOLVERS
 from ._greedy._driver import GreedyDriver
 from ._greedy._htp import htp_iterates

@@ -4,10 +4,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from .. import cost, linalg
+from ..threads import spans
 from ..types import Array
 from .base import Matrix
 from .dense import Dense
-from .rank_one import Centered
+from .rank_one import SMALL_MEAN, Centered
 from .sparse import Sparse
 from .sparse_moments import is_compiled
 
@@ -59,12 +61,21 @@ class _OfSparse(InnerProducts):
 
 
 class _OfCentered(InnerProducts):
-    """The rank-one term is subtracted after the products, so a mean far above the spread costs digits."""
+    """For B − u vᵀ, they are those of B less w vᵀ + v wᵀ, with w the `cross_term`.
+
+    That cancels between two columns whose means are far above their spreads. So such a column is formed.
+    """
 
     def __init__(self, A: Centered) -> None:
         self._A = A
         self._inner = InnerProducts.of(A.inner)
+        self._cancels = linalg.norm(A.u) * np.abs(A.v) > SMALL_MEAN * A.column_norms()
 
     def with_earlier(self, new: Array, indices: Array) -> Array:
-        pair = np.stack([self._A.cross_term, self._A.v])
-        return np.asarray(self._inner.with_earlier(new, indices) - pair[:, new].T @ pair[::-1, indices])
+        A, v, w = self._A, self._A.v, self._A.cross_term
+        products = self._inner.with_earlier(new, indices)
+        products -= np.stack([w[new], v[new]], axis=1) @ np.stack([v[indices], w[indices]])
+        cancelling = np.flatnonzero(self._cancels[new])
+        for part in spans(0, len(cancelling), max(cost.BLOCK_ENTRIES // max(A.shape), 1)):
+            products[cancelling[part]] = A.adjoint_times(A.columns(new[cancelling[part]]))[indices].T
+        return products

@@ -16,8 +16,6 @@ from ._inexact_adjoint import attainable_gap
 from ._plan import Plan, plan_stages
 from ._problem import Problem
 
-#: The default of `max_iterations`.
-MAX_STEPS = 10_000
 # An inexact adjoint loosens the default tolerance, but not beyond this, which would certify too little.
 _LOOSEST_GAP = 0.01
 # A solver whose tolerance is far from attainable gets this many steps. More would not reduce the gap.

@@ -35,13 +35,8 @@ _LEAST_FIRST_ORDER_STEPS = 100
 _ALL_COLUMNS_PER_ROW = 4
 _FIRST_COLUMNS_PER_ROW = 3
 _INTERIOR_POINT_STEPS = 20
-# Under a lowered limit on steps it may take this long, or as long as that many first-order steps for each one allowed.
-_NEGLIGIBLE_SECONDS = 0.05
+# Under a lowered limit on steps it may take as long as this many first-order steps for each one allowed.
 _INTERIOR_POINT_ALLOWANCE = 3
-# PDHG may give up on A x = b if all its steps would take longer than this.
-_TEDIOUS_SECONDS = 2.0
-# A penalty is sought on working sets from this many entries. With fewer, a pass costs less than a round.
-_WORKING_SET_ENTRIES = 2**18
 
 
 @dataclass(frozen=True)
@@ -70,7 +65,8 @@ def plan_stages(costs: PassCosts, term: type[DataTerm], is_complex: bool, max_st
     """
     columns, interior_seconds = _interior_point_size(costs, term, is_complex)
     limit_seconds = max_steps * _first_order_step_seconds(costs)
-    if max_steps < MAX_STEPS and interior_seconds > max(_NEGLIGIBLE_SECONDS, _INTERIOR_POINT_ALLOWANCE * limit_seconds):
+    allowed_seconds = max(cost.NEGLIGIBLE_INTERIOR_POINT_SECONDS, _INTERIOR_POINT_ALLOWANCE * limit_seconds)
+    if max_steps < MAX_STEPS and interior_seconds > allowed_seconds:
         columns, interior_seconds = 0, np.inf
     quick_method, quick_steps = _quick_stage(costs, term, interior_seconds, max_steps)
 
@@ -82,7 +78,7 @@ def plan_stages(costs: PassCosts, term: type[DataTerm], is_complex: bool, max_st
         first_order_method = "fista" if term is LassoLoss else "pdhg"
 
     long_transform = not costs.has_cheap_rows and costs.shape[1] >= cost.SINGLE_PRECISION_TRANSFORM_COLUMNS
-    is_tedious = not columns and max_steps <= MAX_STEPS and limit_seconds > _TEDIOUS_SECONDS
+    is_tedious = not columns and max_steps <= MAX_STEPS and limit_seconds > cost.TEDIOUS_PDHG_SECONDS
     return Plan(
         quick_method=quick_method,
         quick_steps=quick_steps,
@@ -106,7 +102,7 @@ def _quick_stage(
             return "simplex", _SIMPLEX_STEPS_PER_ROW * costs.shape[0] + _LEAST_SIMPLEX_STEPS
         return "none", 0
     is_lasso = term is LassoLoss
-    if costs.has_cheap_rows and (is_lasso or costs.entries >= _WORKING_SET_ENTRIES):
+    if costs.has_cheap_rows and (is_lasso or costs.entries >= cost.WORKING_SET_ENTRIES):
         affordable = interior_seconds / cost.WORKING_SET_STEP_SECONDS
         if not is_lasso and interior_seconds < np.inf:
             affordable = min(affordable, _MOST_PENALTY_SEARCH_STEPS)

@@ -28,6 +28,8 @@ from ._state import SolverState
 
 # All these are heuristics.
 _MAX_ROUNDS = 60
+# A column may exceed its bound by this share of the tolerance, relatively.
+_SLACK_SHARE = 1 / 4
 _POLISH_ROUNDS = 12
 # A round takes at most this many inner steps, and counts as at least this many.
 _MOST_INNER_STEPS = 300
@@ -73,7 +75,9 @@ def working_sets(state: SolverState, x: Array, max_steps: int) -> Iterator[Propo
         violations[nonzero] = np.inf
         violators = int(np.count_nonzero(violations > 0)) - size
 
-        yield from method.proposals(residual, size, converged=violators == 0 and method.is_solved)
+        # Of two parallel columns one may violate by a rounding error for ever, which does not keep the gap open.
+        is_missing = ~nonzero & (magnitudes > penalty * problem.weights * (1 + _SLACK_SHARE * problem.tol))
+        yield from method.proposals(residual, size, converged=method.is_solved and not is_missing.any())
         if method.is_spent or size + violators == 0:
             return
 
@@ -93,8 +97,11 @@ class _WorkingSet:
         assert isinstance(problem.data_term, EuclideanTerm)
         self.term = problem.data_term
         self.seeks_penalty = not isinstance(self.term, LassoLoss)
-        self.may_sweep = self.seeks_penalty and not problem.is_complex and jit_enabled()
-        self.sweeps_sparse_columns = self.may_sweep and _plan.begins_by_coordinates(problem.A.costs)
+        has_kernel = not problem.is_complex and jit_enabled()
+        self.may_sweep = self.seeks_penalty and has_kernel
+        # The columns of a sparse matrix that has been centered would be dense.
+        is_large_and_sparse = isinstance(problem.A, Sparse) and _plan.begins_by_coordinates(problem.A.costs)
+        self.sweeps_sparse_columns = has_kernel and is_large_and_sparse
         self.by_coordinates = self.sweeps_sparse_columns
         self.is_easy = self.sweeps_sparse_columns
         self.x = x
@@ -193,13 +200,14 @@ class _WorkingSet:
         """Return the iterates on some columns, and the product with them."""
         problem = self.problem
         start = self.x[columns]
-        if penalties is None or not self.by_coordinates:
+        if not self.by_coordinates:
             evaluate, times = _products(self.state, columns)
             return sparsa(problem, evaluate, start, columns, penalties), times
         from ._coordinate_descent import chosen_columns, coordinate_descent
 
         B = chosen_columns(problem.A, columns)
         self.part = Sparse(B), columns
+        penalties = penalties or Penalties(self.penalty, self.penalty)
         return coordinate_descent(problem, B, start, columns, penalties, tol), self.part[0].apply
 
     def proposals(self, residual: DualPoint, size: int, *, converged: bool) -> Iterator[Proposal]:

@@ -9,6 +9,8 @@ Osborne, Presnell and Turlach, "A new approach to variable selection in least sq
 (2000). It is Lawson and Hanson's method for nonnegative least squares, with signs.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -24,16 +26,35 @@ _MIN_PIVOT = 1e-8
 _ENTERING_LIMITS = (32, 192)
 # A correlation is known to about this many rounding errors of its terms.
 _CORRELATION_ROUNDINGS = 4
-# If a step leaves more than this share of the errors on S, the inverse has drifted and is computed afresh.
-_SLOWEST_CONTRACTION = 0.01
+# If a step leaves more than this share of the errors on S, the inverse is computed afresh.
+_SLOWEST_CONTRACTION = 0.3
 
 
 class StuckError(Exception):
     """The method cannot go on, as when columns are too nearly dependent for their Gram matrix."""
 
 
+class _Residuals(NamedTuple):
+    """Those of the KKT conditions, by position."""
+
+    #: How far each inactive correlation exceeds its bound, and by how much each active one misses it.
+    violations: Array
+    errors: Array
+    #: What either may be.
+    allowed: Array
+
+    @property
+    def excess(self) -> float:
+        """The largest error, as a multiple of what is allowed."""
+        return float(np.max(np.abs(self.errors) / self.allowed[: len(self.errors)], initial=0))
+
+
 class ActiveSet:
-    """The state of the method. Its vectors have an entry for each of the first positions of the working set."""
+    """The state of the method.
+
+    Each column of the working set has a position. The first positions are the *slots*, which have an entry in `x` and
+    a row in the inverse. A column is moved to an empty slot when it enters S.
+    """
 
     def __init__(self, task: Task, working_set: WorkingSet, start: Array) -> None:
         """Begin at an x of full length, whose non-zeros are in the working set."""
@@ -70,34 +91,41 @@ class ActiveSet:
 
     def solve(self, penalty: Penalty, slack: float, max_steps: int) -> bool:
         """Take steps until the KKT conditions hold to a relative `slack`. Tell whether they do."""
-        if penalty.ridge != self._ridge:
+        if self._ridge is None:
             self._invert(penalty.ridge)
         last_step = self.steps + max_steps
-        previous = np.inf  # the errors before the last step, if that had only to remove them
-        is_fresh = False
-        while True:
-            violations, errors, allowed = self._kkt_residuals(penalty, slack)
-            worst = float(np.max(np.abs(errors) / allowed[: len(errors)], initial=0))
-            if worst > max(_SLOWEST_CONTRACTION * previous, 1) and not is_fresh:
-                self._invert(penalty.ridge)
-                is_fresh, previous = True, np.inf
-                continue
-            is_stationary = worst <= 1 or worst > previous / 2
-            violators = np.flatnonzero(violations > allowed)
-            if is_stationary and len(violators) == 0:
+        while (residuals := self._minimize_on_support(penalty, slack, last_step)) is not None:
+            violators = np.flatnonzero(residuals.violations > residuals.allowed)
+            if len(violators) == 0:
                 return True
             if self.steps == last_step:
-                return False
+                break
             self.steps += 1
-            if is_stationary:
-                self._enter(violators, violations[violators])
-                is_fresh, previous = False, np.inf
-            else:
-                self._move(self._inverse.times(errors[:, None])[:, 0])
-                previous = worst
+            self._enter(violators, residuals.violations[violators])
+        return False
 
-    def _kkt_residuals(self, penalty: Penalty, slack: float) -> tuple[Array, Array, Array]:
-        """Return how far each inactive correlation exceeds its bound, each active one misses it, and what may be."""
+    def _minimize_on_support(self, penalty: Penalty, slack: float, last_step: int) -> _Residuals | None:
+        """Take Newton steps until the errors on S are allowed, or are rounding. Return None if the steps run out.
+
+        An inverse that has drifted, or that has an earlier ridge, serves as long as the errors fall fast enough.
+        """
+        is_fresh = False
+        before = np.inf
+        while (residuals := self._kkt_residuals(penalty, slack)).excess > 1:
+            if residuals.excess > _SLOWEST_CONTRACTION * before:
+                if is_fresh:
+                    break
+                self._invert(penalty.ridge)
+                is_fresh, before = True, np.inf
+                continue
+            if self.steps == last_step:
+                return None
+            self.steps += 1
+            self._move(self._inverse.times(residuals.errors[:, None])[:, 0])
+            before = residuals.excess
+        return residuals
+
+    def _kkt_residuals(self, penalty: Penalty, slack: float) -> _Residuals:
         task, count = self.task, len(self.x)
         if self._correlations is None or not np.array_equal(self._correlated, self.working_set.indices):
             self._correlated = self.working_set.indices.copy()
@@ -111,7 +139,7 @@ class ActiveSet:
         violations = task.magnitudes(self._correlations) - bounds
         violations[:count][is_active] = -np.inf
         rounding = _CORRELATION_ROUNDINGS * EPS * (task.size + np.linalg.norm(self.x * norms[:count]))
-        return violations, errors, slack * bounds + rounding * norms
+        return _Residuals(violations, errors, slack * bounds + rounding * norms)
 
     def _invert(self, ridge: float) -> None:
         """Compute the inverse afresh. Columns that depend on the others leave."""

@@ -50,6 +50,17 @@ class Curve(NamedTuple):
     complaints: list[tuple[str, str]]
 
 
+class _Fold(NamedTuple):
+    """One training set: the signal with all other rows set to zero, and its share of the rows' weight."""
+
+    training: Signal
+    share: float
+    gram: Array | None
+    #: With an intercept: the training set's means of A's columns, and all of b less its mean there.
+    means: Array
+    centered_b: Array
+
+
 class _Screened(NamedTuple):
     x: Array
     correlations: Array
@@ -68,12 +79,12 @@ class CrossValidation:
 
     def curve(self, lams: Array, ridges: Array, tol: float | None = None) -> Curve:
         """Solve for the user's falling penalties. A fold's are smaller by its share of the rows' weight."""
-        grams = self._test_grams
+        _ = self._test_grams  # formed once, before the folds ask for them
         options = copy(self.options)
         options.tol = tol or options.tol
 
         def of_folds(start: int, stop: int) -> Curve:
-            return _joined([self._fold_curve(options, fold, grams, lams, ridges) for fold in range(start, stop)])
+            return _joined([self._fold_curve(options, fold, lams, ridges) for fold in range(start, stop)])
 
         count = len(self.splits)
         if not self.signal.A.costs.has_cheap_rows or self.signal.A.costs.fetch_seconds:
@@ -101,21 +112,28 @@ class CrossValidation:
         def of_splits(start: int, stop: int) -> list[Array]:
             return [_rows(A, split.test).gram(double(A.dtype)) for split in self.splits[start:stop]]
 
-        return fold_parts(of_splits, operator.add, len(self.splits), A.costs.entries, most=len(self.splits))
+        count = len(self.splits)
+        grams: list[Array] = fold_parts(of_splits, operator.add, count, A.costs.entries, most=count)
+        return grams
 
-    def _fold_curve(
-        self, options: ConvexOptions, fold: int, grams: list[Array] | None, lams: Array, ridges: Array
-    ) -> Curve:
+    def _fold_curve(self, options: ConvexOptions, index: int, lams: Array, ridges: Array) -> Curve:
+        fold = self._fold(index)
+        solutions, complaints = _solve_fold(options, fold.training, fold.share * lams, fold.share * ridges, fold.gram)
+        mean_squares = self._mean_squares(fold, self.splits[index].test, solutions)
+        return Curve(mean_squares[None], solutions if index == 0 else [], complaints)
+
+    def _fold(self, index: int) -> _Fold:
+        """Pose the problem of one training set."""
         A, b = self.signal.A, self.signal.b
-        train, test = self.splits[fold]
-        counts = np.bincount(train, minlength=len(b))
+        counts = np.bincount(self.splits[index].train, minlength=len(b))
         weight = float(counts @ self.row_weights)
-        share = weight / float(self.row_weights.sum())
-        gram = None if grams is None else sum((G for i, G in enumerate(grams) if i != fold), np.zeros_like(grams[0]))
+        gram = None
+        if (grams := self._test_grams) is not None:
+            gram = sum((G for i, G in enumerate(grams) if i != index), np.zeros_like(grams[0]))
 
-        roots = np.sqrt(self.row_weights)
         means = np.zeros(A.shape[1])
         if self.intercept:
+            roots = np.sqrt(self.row_weights)
             means = A.adjoint_apply(counts * roots) / weight
             b = b - (counts * roots) @ b / weight * roots
             A = Centered(A, roots, means, small=True)
@@ -123,15 +141,17 @@ class CrossValidation:
                 gram -= weight * np.outer(means, means)
         factors = np.sqrt(counts)
         training = replace(self.signal, A=A.H.scaled(factors).H, b=factors * b)
-        solutions, complaints = _solve_fold(options, training, share * lams, share * ridges, gram)
+        return _Fold(training, weight / float(self.row_weights.sum()), gram, means, b)
 
+    def _mean_squares(self, fold: _Fold, test: Array, solutions: list[Array]) -> Array:
+        """Return the weighted mean of the squared errors with which each solution predicts the test rows."""
         used = np.flatnonzero(np.any(solutions, axis=0))
-        errors = np.repeat(b[test, None], len(lams), axis=1)
+        errors = np.repeat(fold.centered_b[test, None], len(solutions), axis=1)
         if len(used):
             X = np.stack([x[used] for x in solutions], axis=1)
-            errors -= _predictions(self.signal.A, test, used, X) - np.outer(roots[test], means[used] @ X)
-        mean_squares = np.sum(np.abs(errors) ** 2, axis=0) / self.row_weights[test].sum()
-        return Curve(mean_squares[None], solutions if fold == 0 else [], complaints)
+            errors -= _predictions(self.signal.A, test, used, X)
+            errors += np.outer(np.sqrt(self.row_weights[test]), fold.means[used] @ X)
+        return np.asarray(np.sum(np.abs(errors) ** 2, axis=0) / self.row_weights[test].sum())
 
 
 def warn_of_folds(curves: list[Curve]) -> None:

@@ -29,6 +29,7 @@ _CONTINUATION_SLACK = 0.02
 # A pass checks at most this many penalties; or that many, if no column was left out.
 _BATCH = 16
 _UNSCREENED_BATCH = 64
+_BATCH_GROWTH = 1.5
 # Beside the active columns, the working set has up to this many for each of them, or that many in all.
 _CANDIDATES_PER_ACTIVE = 1.5
 _FEWEST_CANDIDATES = 200
@@ -36,8 +37,9 @@ _FEWEST_CANDIDATES = 200
 _LEAST_THRESHOLD = 0.8
 # Columns that are no longer candidates are discarded once they are this share of the working set.
 _STALE_SHARE = 1 / 8
-# Below this mean variance inflation, the active columns count as nearly orthogonal.
+# Below this mean variance inflation, the active columns count as nearly orthogonal; below that, as all but so.
 _EASY_INFLATION = 2.5
+_ORTHOGONAL_INFLATION = 1.05
 
 
 class Point(Protocol):
@@ -112,11 +114,11 @@ class PathFollower(Generic[P]):
             passed = next((i for i, columns in enumerate(missed) if len(columns)), len(batch))
             self._take_in(np.unique(np.concatenate(missed)))
             # A pass costs about the same for any number of points, so batches grow until a check fails.
-            self._batch_size = min(passed + 1 + passed // 2, _BATCH) if passed == len(batch) else max(passed, 1)
+            self._batch_size = min(int(_BATCH_GROWTH * passed) + 1, _BATCH) if passed == len(batch) else max(passed, 1)
             if passed:
                 self._note(points[passed - 1].correlations)
                 return list(zip(points[:passed], steps[:passed], strict=True))
-            self._counted_steps -= steps[0]
+            self._counted_steps -= steps[0]  # they count against the next try too
             batch = batch[:1]
 
     def _approach(self, penalty: Penalty) -> None:
@@ -140,13 +142,21 @@ class PathFollower(Generic[P]):
 
     def _solve(self, penalty: Penalty, slack: float) -> None:
         active = self._active
-        if active.size > self.plan.most_easy_columns and active.variance_inflation() < _EASY_INFLATION:
+        if self._first_order_is_faster():
             raise StuckError
         with np.errstate(all="ignore"):
             is_solved = active.solve(penalty, slack, self.task.max_steps - (active.steps - self._counted_steps))
         self.x = active.solution()
         if not is_solved:
             raise StuckError
+
+    def _first_order_is_faster(self) -> bool:
+        """Tell whether the active columns are so many and so well conditioned that their inverse does not pay."""
+        active, plan = self._active, self.plan
+        if active.steps == 0 or active.size <= min(plan.most_easy_columns, plan.most_orthogonal_columns):
+            return False
+        limit = _EASY_INFLATION if active.size > plan.most_easy_columns else _ORTHOGONAL_INFLATION
+        return active.variance_inflation() < limit
 
     def _note(self, correlations: Array) -> None:
         """Keep what screening needs: the penalty at which each column would enter, and the largest finite one."""

@@ -1,5 +1,6 @@
 """Whether a lasso gets the active-set method, and in which form. Nothing here touches the data."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -23,6 +24,8 @@ class PathPlan:
     most_columns: int
     #: From so many active columns, first-order steps are faster if the columns are nearly orthogonal.
     most_easy_columns: int
+    #: The same if they are all but orthogonal, where coordinate descent needs only a few sweeps.
+    most_orthogonal_columns: float = math.inf
 
 
 def plan_path(costs: PassCosts, penalties: int, tol: float, violating_share: float) -> PathPlan | None:
@@ -43,7 +46,8 @@ def plan_path(costs: PassCosts, penalties: int, tol: float, violating_share: flo
     room = int(min(room, costs.capacity or room))
     by_gram = int(room**0.5)
     if costs.is_sparse:
-        return PathPlan("gram", Precision.DOUBLE, by_gram, easy)
+        sweeps = not is_path and costs.entries >= cost.COMPILED_SPARSE_ENTRIES
+        return PathPlan("gram", Precision.DOUBLE, by_gram, easy, cost.LASSO_ORTHOGONAL_COLUMNS if sweeps else math.inf)
     if m <= cost.PATH_STORED_ROWS:
         return PathPlan("columns", Precision.DOUBLE, room // m, easy)
     return PathPlan("gram", Precision.DOUBLE, min(by_gram, room // m), easy)
