@@ -27,7 +27,7 @@ def error_rounding(A):
 def value_rounding(A, terms=0):
     """The truth and the answer each pass through sums of 100 to 900 terms: about √n unit roundoffs apiece.
 
-    In the truth's sums of so many equal `terms`, the errors do not cancel, and average up to an eighth of an eps each.
+    In sums of so many equal `terms`, the errors do not cancel, and average up to an eighth of an eps each.
     """
     return 16 * bank.epsilon(A) + terms / 8 * EPS
 
@@ -50,9 +50,20 @@ def error_claims(name, result, truth, rounding, max_error=None):
         yield tolerance(f"{name}: {'tol by position, ' * name.startswith(SVD)}max_error", max_error, truth, rounding)
 
 
+def refined_values(A, count):
+    """Return the leading singular values as Rayleigh quotients in extended precision.
+
+    On repeated rows LAPACK's own values can be off by an eighth of an eps for each row, but its vectors will do.
+    """
+    V = extended(scipy.linalg.svd(A, full_matrices=False)[2][:count].conj().T)
+    return np.sort(norm(extended(A) @ V, axis=0) / norm(V, axis=0))[::-1].astype(float)
+
+
 def triplet_claims(name, result, A, truth, unit, left, s, Vh, tol, max_error, blur=0.0, terms=0):
     """`left` is U·diag(s). All but `result` and `A` are in double precision and without the scale."""
     values, residuals = scipy.linalg.svdvals(truth), result.residuals.astype(float) / unit
+    if terms:
+        values[: len(s)] = refined_values(truth, len(s))
     rounding, true = value_rounding(A, terms) * values[0], values[: len(s)]
     yield from error_claims(name, result, norm(truth - left @ Vh) / (norm(truth) or 1), error_rounding(A), max_error)
     yield bound(f"{name}: residuals, values", residuals, np.abs(s[:, None] - values).min(axis=1), rounding)

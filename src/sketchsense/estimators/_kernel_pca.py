@@ -21,6 +21,10 @@ _SOLVERS = ("auto", "dense", "arpack", "randomized")
 _DEFAULT_TOL = 1e-2
 
 
+def _has_different_rows(X: Any) -> bool:
+    return bool((X.max(axis=0) != X.min(axis=0)).sum())
+
+
 class KernelPCA(Transformer, KernelModel):
     """Principal components in the feature space of a kernel.
 
@@ -172,8 +176,9 @@ class KernelPCA(Transformer, KernelModel):
         self._kernel = K.kernel
         self.error_ = found.error
         self.kernel_error_ = found.kernel_error
-        self.converged_ = max(found.shortfall, found.blur) <= tol
-        if found.blur > tol:
+        is_swamped = found.blur > tol and _has_different_rows(X)
+        self.converged_ = found.shortfall <= tol and not is_swamped
+        if is_swamped:
             warn_unconverged("the differences between the samples are lost in the rounding of the kernel", "center X")
         elif not self.converged_ and (landmarks is None or self.tol):
             warn_unconverged(
